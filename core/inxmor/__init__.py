@@ -1,0 +1,1 @@
+"""Interpolatory model reduction with inexact solves."""

@@ -1,0 +1,70 @@
+"""The vectors from which an auditor can rebuild a reduced model and its backward error."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from inxmor.arrays import Array
+from inxmor.errors import InputError
+from inxmor.solvers.points import Points
+from inxmor.systems import System
+from inxmor.systems.algebraic import AlgebraicPart
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Evidence:
+    """The re-projected primitive vectors V and W (n × r), in the user's numbering and scaling of states.
+
+    `left` is None for a one-sided reduction, where W is V (its conjugate, for a complex model). Where
+    `algebraic` is set, the vectors belong to the equivalent system `subject(system)`.
+    """
+
+    V: Array
+    W: Array
+    right: Points
+    left: Points | None
+    algebraic: AlgebraicPart | None = None
+
+    def subject(self, system: System) -> System:
+        """The realisation of H that was projected."""
+        return self.algebraic.remove_from(system) if self.algebraic else system
+
+    def arrays(self) -> dict[str, Array]:
+        """The entries of the evidence file. A one-sided reduction has no left shifts or directions."""
+        arrays = {
+            "format_version": np.array(FORMAT_VERSION),
+            "V": self.V,
+            "W": self.W,
+            "shifts": self.right.shifts,
+            "right_directions": self.right.directions,
+            "left_shifts": self.left.shifts if self.left else np.zeros(0, complex),
+            "left_directions": self.left.directions if self.left else np.zeros((0, 0), complex),
+        }
+        if self.algebraic:
+            arrays |= {"algebraic_right": self.algebraic.right, "algebraic_left": self.algebraic.left}
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array], *, real: bool) -> "Evidence":
+        """The inverse of `arrays`, for a model that is `real` or not."""
+        try:
+            if arrays["format_version"] != FORMAT_VERSION:
+                raise InputError(
+                    f"The evidence has format {arrays['format_version']}; upgrade inxmor to read it."
+                )
+            left = Points(arrays["left_shifts"], arrays["left_directions"], real)
+            split = "algebraic_right" in arrays
+            return cls(
+                V=arrays["V"],
+                W=arrays["W"],
+                right=Points(arrays["shifts"], arrays["right_directions"], real),
+                left=left if len(left) else None,
+                algebraic=AlgebraicPart(arrays["algebraic_right"], arrays["algebraic_left"])
+                if split
+                else None,
+            )
+        except KeyError as error:
+            raise InputError(f"The evidence lacks its entry {error}.") from error

@@ -1,0 +1,173 @@
+"""What to compute, and every check on it that needs no arithmetic on the model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from inxmor.arrays import Array
+from inxmor.errors import InputError
+from inxmor.solvers.options import SolverKind, SolverOptions
+from inxmor.solvers.points import Points, close_under_conjugation, format_point
+from inxmor.systems import Outline, System
+
+Method = Literal["inxirka", "irka", "interpolation"]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Plan:
+    """A job's options under the names of the HTTP API. `initial` is a reduced model to start from."""
+
+    method: Method = "inxirka"
+    order: int | None = None
+    max_error: float | None = None
+    max_order: int = 300
+    inputs: Sequence[int] | None = None
+    outputs: Sequence[int] | None = None
+    shifts: Sequence[complex] | Array | None = None
+    left_shifts: Sequence[complex] | Array | None = None
+    right_directions: Sequence[Sequence[complex]] | Array | None = None
+    left_directions: Sequence[Sequence[complex]] | Array | None = None
+    one_sided: bool = False
+    initial: System | None = None
+    shift_tolerance: float = 1e-5
+    max_iterations: int = 200
+    seed: int = 0
+    solver: SolverOptions = field(default_factory=SolverOptions)
+
+    @property
+    def solver_kind(self) -> SolverKind:
+        return self.solver.kind or ("direct" if self.method == "irka" else "subspace")
+
+    def check(self, model: Outline, initial: Outline | None = None) -> None:
+        """Raise InputError for whatever can be known wrong before running.
+
+        A caller that has not loaded the starting model passes its outline as `initial`.
+        """
+        model.check_channels(self.inputs, self.outputs)
+        self._check_method(model)
+        initial = self.initial.outline if self.initial else initial
+        if initial:
+            self._check_initial(model, initial)
+        self._check_order(model, initial)
+        self.given_points(model)
+
+    def given_points(self, model: Outline) -> tuple[Points, Points | None] | None:
+        """The user's right and left interpolation data, completed with seeded directions."""
+        if self.shifts is None:
+            for name in ("left_shifts", "right_directions", "left_directions"):
+                if getattr(self, name) is not None:
+                    raise InputError(f"`{name}` needs `shifts` beside it.")
+            return None
+        m, p = self._channels(model)
+        right = self._side("shifts", "right_directions", m, model.real)
+        if self.one_sided:
+            return right, None
+        left = self._side(
+            "shifts" if self.left_shifts is None else "left_shifts", "left_directions", p, model.real
+        )
+        if len(left) != len(right):
+            raise InputError(f"There are {len(right)} `shifts` but {len(left)} `left_shifts`; give as many.")
+        if self.method != "interpolation" and (right.shifts.real < 0).any():
+            shift = format_point(right.shifts[right.shifts.real.argmin()])
+            raise InputError(
+                f"`shifts` holds {shift}, left of the imaginary axis; IRKA starts from mirror images of "
+                "stable poles, so change its sign."
+            )
+        return right, left
+
+    def _channels(self, model: Outline) -> tuple[int, int]:
+        return (
+            model.inputs if self.inputs is None else len(self.inputs),
+            model.outputs if self.outputs is None else len(self.outputs),
+        )
+
+    def _check_method(self, model: Outline) -> None:
+        if self.method not in get_args(Method):
+            raise InputError(f"`method` is {self.method!r}; choose from {', '.join(get_args(Method))}.")
+        if not 0 < self.shift_tolerance < 1:
+            raise InputError(f"`shift_tolerance` is {self.shift_tolerance}; it must lie between 0 and 1.")
+        for name, least in (("max_iterations", 1), ("max_order", 1), ("seed", 0)):
+            if getattr(self, name) < least:
+                raise InputError(f"`{name}` must be at least {least}.")
+        if self.method == "interpolation":
+            if self.one_sided and (self.left_shifts is not None or self.left_directions is not None):
+                raise InputError("`one_sided` sets W = V, so leave out `left_shifts` and `left_directions`.")
+            return
+        if self.one_sided or self.left_shifts is not None:
+            raise InputError("`one_sided` and `left_shifts` belong to the method `interpolation`.")
+        if model.kind != "descriptor" or model.weighted or not model.real:
+            what = model.kind if model.kind != "descriptor" else "weighted" if model.weighted else "complex"
+            raise InputError(
+                f"`{self.method}` is for real descriptor models without weights, and this is a {what} model; "
+                "use the method `interpolation`."
+            )
+        if self.method == "irka" and self.solver_kind != "direct":
+            raise InputError(f"`irka` solves directly; for the solver `{self.solver_kind}` use `inxirka`.")
+
+    def _check_initial(self, model: Outline, initial: Outline) -> None:
+        if self.shifts is not None:
+            raise InputError("Give either `shifts` or a reduced model to start from, not both.")
+        if initial.kind != "descriptor" or initial.weighted or not initial.real:
+            raise InputError(
+                "The reduced model to start from must be a real descriptor model without weights."
+            )
+        if (initial.inputs, initial.outputs) != self._channels(model):
+            m, p = self._channels(model)
+            raise InputError(
+                f"The reduced model to start from has {initial.inputs} inputs and {initial.outputs} outputs, "
+                f"but this job keeps {m} and {p}; choose the same `inputs` and `outputs`."
+            )
+
+    def _check_order(self, model: Outline, initial: Outline | None) -> None:
+        implied = len(self.shifts) if self.shifts is not None else initial.states if initial else None
+        if self.max_error is not None:
+            if self.order is not None or implied is not None:
+                raise InputError(
+                    "`max_error` chooses the order, so leave out `order`, `shifts` and any start."
+                )
+            if not 0 < self.max_error < 1:
+                raise InputError(f"`max_error` is {self.max_error}; a relative error lies between 0 and 1.")
+        if None not in (self.order, implied) and self.order != implied:
+            raise InputError(
+                f"`order` is {self.order}, but the start has order {implied}; leave `order` out."
+            )
+        order = 1 if self.max_error else self.order if implied is None else implied
+        if order is None:
+            raise InputError("Give `order`, `max_error` or `shifts`.")
+        if not isinstance(order, int | np.integer) or not 1 <= order < model.states:
+            raise InputError(
+                f"`order` is {order}, but it must be a whole number of at least 1 and below the model's "
+                f"{model.states} states."
+            )
+
+    def _side(self, shifts_field: str, directions_field: str, width: int, real: bool) -> Points:
+        shifts = _numbers(shifts_field, getattr(self, shifts_field), 1)
+        if getattr(self, directions_field) is None:
+            # One direction per distinct point, so that a repeated point asks for derivatives.
+            distinct, index = np.unique(shifts.real + 1j * abs(shifts.imag), return_inverse=True)
+            directions = np.random.default_rng(self.seed).standard_normal((len(distinct), width))[index]
+            directions /= np.linalg.norm(directions, axis=1, keepdims=True) if width > 1 else directions
+        else:
+            directions = _numbers(directions_field, getattr(self, directions_field), 2)
+        if directions.shape != (len(shifts), width):
+            raise InputError(
+                f"`{directions_field}` must have {len(shifts)} rows, one for each shift, of {width} entries, "
+                "one for each channel kept."
+            )
+        if not directions.any(axis=1).all():
+            raise InputError(f"`{directions_field}` has a zero row; a direction must not vanish.")
+        if not real:
+            return Points(shifts, directions, mirrored=False)
+        return close_under_conjugation(shifts, directions, shifts_field, directions_field)
+
+
+def _numbers(name: str, given: Any, dimensions: int) -> Array:
+    try:
+        values = np.array(given, complex)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"`{name}` must hold numbers only, in rows of equal length.") from error
+    if values.ndim != dimensions or not np.isfinite(values).all():
+        raise InputError(f"`{name}` must be a list of {'rows of ' * (dimensions - 1)}finite numbers.")
+    return values

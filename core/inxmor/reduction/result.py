@@ -1,0 +1,63 @@
+"""What a reduction returns."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+from inxmor.arrays import Array, to_json
+from inxmor.reduction.evidence import Evidence
+from inxmor.reduction.plan import Plan
+from inxmor.systems import System
+
+if TYPE_CHECKING:
+    from inxmor.solvers.workspace import Workspace
+
+StopReason = Literal["converged", "max_iterations", "stalled", "interpolated"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class OrderTried:
+    """One order that `max_error` looked at. `status` is `guaranteed` where `error` is a proven upper bound."""
+
+    order: int
+    error: float | None
+    status: Literal["guaranteed", "estimated"]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Reduction:
+    """A reduced `model` of `system` (the full model on the chosen channels), and how it was reached.
+
+    `poles` and `stable` are None where the kind of model has no finite list of poles. `max_error_met` is
+    None unless `max_error` was asked for.
+    """
+
+    model: System
+    system: System
+    plan: Plan
+    evidence: Evidence = field(repr=False)
+    converged: bool
+    stable: bool | None
+    stop_reason: StopReason
+    iterations: int
+    poles: Array | None
+    warnings: tuple[str, ...]
+    orders_tried: tuple[OrderTried, ...] = ()
+    max_error_met: bool | None = None
+    log: tuple[dict[str, Any], ...] = field(default=(), repr=False)
+    workspace: "Workspace | None" = field(default=None, repr=False)  # lets `certify` reuse factorisations
+
+    @property
+    def order(self) -> int:
+        return self.model.states
+
+    @property
+    def shifts(self) -> Array:
+        return self.evidence.right.shifts
+
+    def summary(self) -> dict[str, Any]:
+        """The fields of a job's result, as JSON."""
+        names = (
+            *("order", "converged", "stable", "stop_reason", "iterations", "shifts", "poles", "warnings"),
+            *("orders_tried", "max_error_met"),
+        )
+        return {name: to_json(getattr(self, name)) for name in names}

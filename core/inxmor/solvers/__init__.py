@@ -1,0 +1,1 @@
+"""Solvers for K(σ)v = B(σ)b and its dual."""

@@ -1,0 +1,188 @@
+"""Interpolation points with their tangent directions, and the linear systems that they stand for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from inxmor.arrays import Array, real_if_possible
+from inxmor.errors import InputError, NumericalError
+from inxmor.parallel import product
+from inxmor.systems import System
+
+_SAME = 1e-10  # relative distance within which typed numbers count as equal
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """r shifts and r directions (rows) for one side of the interpolation problem.
+
+    A shift that is repeated with a parallel direction asks for the next derivative: its vector is the next
+    Taylor coefficient of K(s)⁻¹B(s)b. `mirrored` data of a real model are closed under conjugation, so only
+    one member of each pair is solved for.
+    """
+
+    shifts: Array
+    directions: Array
+    mirrored: bool
+
+    def __len__(self) -> int:
+        return len(self.shifts)
+
+    def take(self, indices: Array) -> "Points":
+        return Points(self.shifts[indices], self.directions[indices], self.mirrored)
+
+    @cached_property
+    def chains(self) -> list[list[int]]:
+        """For each point, the earlier points that hold its lower derivatives, lowest first."""
+        chains: list[list[int]] = [[] for _ in self.shifts]
+        for i, j in np.argwhere(np.triu(self.shifts[:, None] == self.shifts, 1)):
+            if _parallel(self.directions[i], self.directions[j]):
+                chains[j].append(int(i))
+        return chains
+
+    @cached_property
+    def leaders(self) -> Array:
+        """The indices that need a solve."""
+        return np.flatnonzero(self.shifts.imag >= 0) if self.mirrored else np.arange(len(self))
+
+    @cached_property
+    def pairs(self) -> tuple[Array, Array]:
+        """The indices of the upper members of the conjugate pairs, and of their lower members."""
+        if not self.mirrored:
+            return np.zeros(0, int), np.zeros(0, int)
+        order = np.lexsort((abs(self.shifts.imag), self.shifts.real))  # stable, so repeats pair up in turn
+        return order[self.shifts.imag[order] > 0], order[self.shifts.imag[order] < 0]
+
+    def complete(self, columns: Array) -> Array:
+        """All r columns from those of the leaders."""
+        if len(self.leaders) == len(self):
+            return columns
+        full = np.empty((len(columns), len(self)), complex)
+        full[:, self.leaders] = columns
+        full[:, self.pairs[1]] = full[:, self.pairs[0]].conj()
+        return full
+
+    def real_span(self, vectors: Array) -> Array:
+        """Columns with the same span, real for a real model: a pair becomes its two parts."""
+        if not self.mirrored or not np.iscomplexobj(vectors):
+            return vectors
+        parts = vectors.real.copy()
+        parts[:, self.pairs[1]] = vectors[:, self.pairs[0]].imag
+        return parts
+
+    def right_hand_side(self, system: System, j: int, vectors: Array | None = None) -> Array:
+        """What K(σⱼ)vⱼ must equal: B(σⱼ)bⱼ, or for a derivative a mix of the earlier `vectors`."""
+        shift, chain = self.shifts[j], self.chains[j]
+        rhs = system.input_map(shift, len(chain)) @ real_if_possible(
+            self.directions[chain[0] if chain else j]
+        )
+        for k, earlier in enumerate(reversed(chain), 1):
+            assert vectors is not None
+            rhs = rhs - system.K(shift, k) @ vectors[:, earlier]
+        if not np.isfinite(rhs).all():
+            raise NumericalError(
+                f"The model is not defined at the shift {format_point(shift)}; move that shift."
+            )
+        return real_if_possible(rhs)
+
+    def right_hand_sides(self, system: System, vectors: Array) -> Array:
+        return self.complete(
+            np.column_stack([self.right_hand_side(system, j, vectors) for j in self.leaders])
+        )
+
+    def residuals(self, system: System, vectors: Array) -> tuple[Array, Array]:
+        """The columns K(σⱼ)vⱼ − B(σⱼ)bⱼ, and their norms relative to the right-hand sides."""
+        rhs = self.right_hand_sides(system, vectors)
+        applied = apply_at(system, self.shifts[self.leaders], vectors[:, self.leaders])
+        residuals = self.complete(applied) - rhs
+        return residuals, ratio(column_norms(residuals), column_norms(rhs))
+
+    def solve_dense(self, system: System) -> Array:
+        """The primitive vectors of a small dense system."""
+        vectors = np.zeros((system.states, len(self)), complex)
+        for j in self.leaders:
+            try:
+                vectors[:, j] = np.linalg.solve(
+                    system.K(self.shifts[j]), self.right_hand_side(system, j, vectors)
+                )
+            except np.linalg.LinAlgError as error:
+                raise NumericalError(
+                    f"The projected K(s) is singular at the shift {format_point(self.shifts[j])}, so no model "
+                    "of this order interpolates there; move that shift or change the order."
+                ) from error
+        return real_if_possible(self.complete(vectors[:, self.leaders]))
+
+
+def apply_at(system: System, shifts: Array, vectors: Array) -> Array:
+    """The columns K(σⱼ)vⱼ, with one block product per term."""
+    first, *rest = (product(term.matrix, vectors) * term.coefficient(shifts) for term in system.K)
+    return np.asarray(sum(rest, first))
+
+
+def column_norms(columns: Array) -> Array:
+    squares = np.einsum("ij,ij->j", columns.real, columns.real)
+    if np.iscomplexobj(columns):
+        squares += np.einsum("ij,ij->j", columns.imag, columns.imag)
+    return np.asarray(np.sqrt(squares))
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """top / bottom, where 0 / 0 is 0."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(top == 0, 0.0, top / bottom)
+
+
+def match(old: Array, new: Array) -> tuple[Array, Array, Array]:
+    """Pair two sets of shifts for the least total relative distance: both index lists, and the distances."""
+    distance = ratio(abs(old[:, None] - new), np.maximum(abs(old)[:, None], abs(new)))
+    rows, columns = linear_sum_assignment(distance)
+    return rows, columns, distance[rows, columns]
+
+
+def format_point(point: complex) -> str:
+    return f"{point.real:.6g}{point.imag:+.6g}i" if point.imag else f"{point.real:.6g}"
+
+
+def close_under_conjugation(
+    shifts: Array, directions: Array, shifts_field: str, directions_field: str
+) -> Points:
+    """Check that typed data give a real model, and make their symmetry exact."""
+    shifts, directions = shifts.astype(complex), directions.astype(complex)
+    shifts.imag[abs(shifts.imag) <= _SAME * abs(shifts)] = 0
+    for j in np.flatnonzero(shifts.imag == 0):
+        if directions[j].imag.any():
+            largest = directions[j, abs(directions[j]).argmax()]
+            turned = (directions[j] * abs(largest) / largest).real
+            if not _parallel(turned, directions[j]):
+                raise InputError(
+                    f"`{directions_field}` is complex at the real shift {format_point(shifts[j])}; a real "
+                    "model needs a real direction there."
+                )
+            directions[j] = turned
+    waiting: list[int] = []
+    for j in np.flatnonzero(shifts.imag):
+        twins = [i for i in waiting if abs(shifts[i].conj() - shifts[j]) <= _SAME * abs(shifts[j])]
+        if not twins:
+            waiting.append(int(j))
+            continue
+        if not any(_parallel(directions[i].conj(), directions[j]) for i in twins):
+            raise InputError(
+                f"`{directions_field}` at {format_point(shifts[j])} must be the conjugate of the direction at "
+                "the conjugate shift, for the reduced model to be real."
+            )
+        waiting.remove(twins[0])
+        shifts[j], directions[j] = shifts[twins[0]].conj(), directions[twins[0]].conj()
+    if waiting:
+        lone = shifts[waiting[0]]
+        raise InputError(
+            f"`{shifts_field}` holds {format_point(lone)} without its conjugate; add {format_point(lone.conj())}, "
+            "so that the reduced model is real."
+        )
+    return Points(shifts, directions, mirrored=True)
+
+
+def _parallel(a: Array, b: Array) -> bool:
+    a, b = a / abs(a).max(), b / abs(b).max()
+    return bool(np.linalg.norm(b - a * (np.vdot(a, b) / np.vdot(a, a))) <= _SAME)

@@ -1,0 +1,1 @@
+"""The API, the workers and their storage."""
