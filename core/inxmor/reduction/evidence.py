@@ -52,9 +52,7 @@ class Evidence:
         """The inverse of `arrays`, for a model that is `real` or not."""
         try:
             if arrays["format_version"] != FORMAT_VERSION:
-                raise InputError(
-                    f"The evidence has format {arrays['format_version']}; upgrade inxmor to read it."
-                )
+                raise InputError(f"The evidence has format {arrays['format_version']}; upgrade inxmor to read it.")
             left = Points(arrays["left_shifts"], arrays["left_directions"], real)
             split = "algebraic_right" in arrays
             return cls(
@@ -62,9 +60,7 @@ class Evidence:
                 W=arrays["W"],
                 right=Points(arrays["shifts"], arrays["right_directions"], real),
                 left=left if len(left) else None,
-                algebraic=AlgebraicPart(arrays["algebraic_right"], arrays["algebraic_left"])
-                if split
-                else None,
+                algebraic=AlgebraicPart(arrays["algebraic_right"], arrays["algebraic_left"]) if split else None,
             )
         except KeyError as error:
             raise InputError(f"The evidence lacks its entry {error}.") from error

@@ -64,9 +64,7 @@ class Plan:
         right = self._side("shifts", "right_directions", m, model.real)
         if self.one_sided:
             return right, None
-        left = self._side(
-            "shifts" if self.left_shifts is None else "left_shifts", "left_directions", p, model.real
-        )
+        left = self._side("shifts" if self.left_shifts is None else "left_shifts", "left_directions", p, model.real)
         if len(left) != len(right):
             raise InputError(f"There are {len(right)} `shifts` but {len(left)} `left_shifts`; give as many.")
         if self.method != "interpolation" and (right.shifts.real < 0).any():
@@ -110,9 +108,7 @@ class Plan:
         if self.shifts is not None:
             raise InputError("Give either `shifts` or a reduced model to start from, not both.")
         if initial.kind != "descriptor" or initial.weighted or not initial.real:
-            raise InputError(
-                "The reduced model to start from must be a real descriptor model without weights."
-            )
+            raise InputError("The reduced model to start from must be a real descriptor model without weights.")
         if (initial.inputs, initial.outputs) != self._channels(model):
             m, p = self._channels(model)
             raise InputError(
@@ -124,15 +120,11 @@ class Plan:
         implied = len(self.shifts) if self.shifts is not None else initial.states if initial else None
         if self.max_error is not None:
             if self.order is not None or implied is not None:
-                raise InputError(
-                    "`max_error` chooses the order, so leave out `order`, `shifts` and any start."
-                )
+                raise InputError("`max_error` chooses the order, so leave out `order`, `shifts` and any start.")
             if not 0 < self.max_error < 1:
                 raise InputError(f"`max_error` is {self.max_error}; a relative error lies between 0 and 1.")
         if None not in (self.order, implied) and self.order != implied:
-            raise InputError(
-                f"`order` is {self.order}, but the start has order {implied}; leave `order` out."
-            )
+            raise InputError(f"`order` is {self.order}, but the start has order {implied}; leave `order` out.")
         order = 1 if self.max_error else self.order if implied is None else implied
         if order is None:
             raise InputError("Give `order`, `max_error` or `shifts`.")

@@ -75,22 +75,16 @@ class Points:
     def right_hand_side(self, system: System, j: int, vectors: Array | None = None) -> Array:
         """What K(σⱼ)vⱼ must equal: B(σⱼ)bⱼ, or for a derivative a mix of the earlier `vectors`."""
         shift, chain = self.shifts[j], self.chains[j]
-        rhs = system.input_map(shift, len(chain)) @ real_if_possible(
-            self.directions[chain[0] if chain else j]
-        )
+        rhs = system.input_map(shift, len(chain)) @ real_if_possible(self.directions[chain[0] if chain else j])
         for k, earlier in enumerate(reversed(chain), 1):
             assert vectors is not None
             rhs = rhs - system.K(shift, k) @ vectors[:, earlier]
         if not np.isfinite(rhs).all():
-            raise NumericalError(
-                f"The model is not defined at the shift {format_point(shift)}; move that shift."
-            )
+            raise NumericalError(f"The model is not defined at the shift {format_point(shift)}; move that shift.")
         return real_if_possible(rhs)
 
     def right_hand_sides(self, system: System, vectors: Array) -> Array:
-        return self.complete(
-            np.column_stack([self.right_hand_side(system, j, vectors) for j in self.leaders])
-        )
+        return self.complete(np.column_stack([self.right_hand_side(system, j, vectors) for j in self.leaders]))
 
     def residuals(self, system: System, vectors: Array) -> tuple[Array, Array]:
         """The columns K(σⱼ)vⱼ − B(σⱼ)bⱼ, and their norms relative to the right-hand sides."""
@@ -104,9 +98,7 @@ class Points:
         vectors = np.zeros((system.states, len(self)), complex)
         for j in self.leaders:
             try:
-                vectors[:, j] = np.linalg.solve(
-                    system.K(self.shifts[j]), self.right_hand_side(system, j, vectors)
-                )
+                vectors[:, j] = np.linalg.solve(system.K(self.shifts[j]), self.right_hand_side(system, j, vectors))
             except np.linalg.LinAlgError as error:
                 raise NumericalError(
                     f"The projected K(s) is singular at the shift {format_point(self.shifts[j])}, so no model "
@@ -145,9 +137,7 @@ def format_point(point: complex) -> str:
     return f"{point.real:.6g}{point.imag:+.6g}i" if point.imag else f"{point.real:.6g}"
 
 
-def close_under_conjugation(
-    shifts: Array, directions: Array, shifts_field: str, directions_field: str
-) -> Points:
+def close_under_conjugation(shifts: Array, directions: Array, shifts_field: str, directions_field: str) -> Points:
     """Check that typed data give a real model, and make their symmetry exact."""
     shifts, directions = shifts.astype(complex), directions.astype(complex)
     shifts.imag[abs(shifts.imag) <= _SAME * abs(shifts)] = 0

@@ -56,8 +56,7 @@ def _from_stencil(stencil: Array, nodes: int) -> Matrix:
     if stencil.ndim == 0:
         return sparse.csr_array(stencil.reshape(1, 1))
     first, *rest = (
-        sparse.kron(sparse.eye_array(nodes, k=k - 1), _from_stencil(stencil[k], nodes), format="csr")
-        for k in range(3)
+        sparse.kron(sparse.eye_array(nodes, k=k - 1), _from_stencil(stencil[k], nodes), format="csr") for k in range(3)
     )
     return sum(rest, first)
 

@@ -54,8 +54,7 @@ def delay(
 ) -> System:
     """H(s) = e^(−sτ_out) C (sE − A − Σ e^(−sτₖ)Aₖ)⁻¹ B e^(−sτ_in) + D, with `delayed` the pairs (τₖ, Aₖ)."""
     terms = _pencil(E, A) + [
-        Term(f"A{k}", Coefficient(delay=lag, numerator=(-1.0,)), matrix)
-        for k, (lag, matrix) in enumerate(delayed, 1)
+        Term(f"A{k}", Coefficient(delay=lag, numerator=(-1.0,)), matrix) for k, (lag, matrix) in enumerate(delayed, 1)
     ]
     inputs = [Term("B", Coefficient(delay=input_delay), B)]
     return _assemble("delay", terms, inputs, [Term("C", Coefficient(delay=output_delay), C)], D)
@@ -77,9 +76,7 @@ def general(
     return _assemble("general", sums[0], sums[1], sums[2], D)
 
 
-def weighted(
-    system: System, *, input_weight: System | None = None, output_weight: System | None = None
-) -> System:
+def weighted(system: System, *, input_weight: System | None = None, output_weight: System | None = None) -> System:
     """W_out(s) H(s) W_in(s), for small descriptor systems as weights. Reduction leaves them as they are."""
     if system.outline.weighted:
         raise InputError("The model has weights already; give both weights in one call.")
@@ -87,9 +84,7 @@ def weighted(
         if weight and (weight.kind != "descriptor" or weight.outline.weighted):
             raise InputError(f"{name} must be a plain state-space system.")
     if input_weight and input_weight.outputs != system.inputs:
-        raise InputError(
-            f"input_weight has {input_weight.outputs} outputs, but B has {system.inputs} columns."
-        )
+        raise InputError(f"input_weight has {input_weight.outputs} outputs, but B has {system.inputs} columns.")
     if output_weight and output_weight.inputs != system.outputs:
         raise InputError(f"output_weight has {output_weight.inputs} inputs, but C has {system.outputs} rows.")
     return replace(

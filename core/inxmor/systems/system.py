@@ -35,9 +35,7 @@ class Outline:
                 raise InputError(f"`{field}` is empty; name a channel, or leave the field out to keep all.")
             for index in chosen:
                 if not isinstance(index, int | np.integer) or not 0 <= index < count:
-                    raise InputError(
-                        f"`{field}` names channel {index}, but the model's {field} are 0 to {count - 1}."
-                    )
+                    raise InputError(f"`{field}` names channel {index}, but the model's {field} are 0 to {count - 1}.")
             if len(set(chosen)) < len(chosen):
                 raise InputError(f"`{field}` names a channel twice; list each once.")
 
@@ -107,9 +105,7 @@ class System:
         return System(self.kind, self.K.T, self.C.T, self.B.T, self.D.T, *weights)
 
     def as_sparse(self) -> "System":
-        return (
-            self if sparse.issparse(self.K.terms[0].matrix) else replace(self, K=self.K.map(sparse.csr_array))
-        )
+        return self if sparse.issparse(self.K.terms[0].matrix) else replace(self, K=self.K.map(sparse.csr_array))
 
     def as_dense(self) -> "System":
         return replace(self, K=self.as_sparse().K.map(lambda matrix: matrix.toarray()))
@@ -160,9 +156,7 @@ class System:
         """H(s) by direct solves: p × m for one point, and k × p × m for k points."""
         points = np.atleast_1d(np.asarray(s, complex))
         batch = max(1, 2**20 // self.states**2)
-        values = np.concatenate(
-            [self._unweighted(points[i : i + batch]) for i in range(0, len(points), batch)]
-        )
+        values = np.concatenate([self._unweighted(points[i : i + batch]) for i in range(0, len(points), batch)])
         if self.input_weight:
             values = values @ self.input_weight.response(points)
         if self.output_weight:

@@ -112,8 +112,7 @@ class TermSum:
     def __call__(self, s: complex, derivative: int = 0) -> Matrix:
         """The sum at s, or with `derivative` = k its k-th Taylor coefficient there."""
         factors = [
-            term.coefficient.taylor(s, derivative + 1)[-1] if derivative else term.coefficient(s)[()]
-            for term in self
+            term.coefficient.taylor(s, derivative + 1)[-1] if derivative else term.coefficient(s)[()] for term in self
         ]
         first, *rest = (factor * term.matrix for factor, term in zip(factors, self, strict=True))
         return sum(rest, first)
