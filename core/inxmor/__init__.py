@@ -1,1 +1,32 @@
-"""Interpolatory model reduction with inexact solves."""
+"""Interpolatory model reduction with inexact solves. The names here are the library's whole public surface."""
+
+from inxmor.certificates import Certificate, certify
+from inxmor.errors import InputError, InxmorError, LimitError, NumericalError
+from inxmor.formats import load
+from inxmor.methods import interpolate, inxirka, irka
+from inxmor.reduction.result import Reduction
+from inxmor.solvers.options import SolverOptions
+from inxmor.systems import Coefficient, System, delay, descriptor, examples, general, second_order, weighted
+
+__all__ = [
+    "Certificate",
+    "Coefficient",
+    "InputError",
+    "InxmorError",
+    "LimitError",
+    "NumericalError",
+    "Reduction",
+    "SolverOptions",
+    "System",
+    "certify",
+    "delay",
+    "descriptor",
+    "examples",
+    "general",
+    "interpolate",
+    "inxirka",
+    "irka",
+    "load",
+    "second_order",
+    "weighted",
+]

@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 class Evidence:
     """The re-projected primitive vectors V and W (n × r), in the user's numbering and scaling of states.
 
-    `left` is None for a one-sided reduction, where W is V (its conjugate, for a complex model). Where
+    `left` is None for a one-sided reduction, where W is V. Where
     `algebraic` is set, the vectors belong to the equivalent system `subject(system)`.
     """
 

@@ -16,7 +16,7 @@ class SolverOptions:
 
     kind: None takes the method's own: `subspace` for InxIRKA and interpolation, `direct` for IRKA.
     tolerance: the paper's ε, on true residuals.
-    stopping: what a residual is measured against: the right-hand side, or ‖K(σ)‖ times the solution.
+    stopping: what a residual is measured against: the norm of the right-hand side, or of the solution.
     max_steps: iterations of one BiCG or GMRES solve, or expansions for one set of shifts.
     warm_start: BiCG and GMRES start from the solution at the matching shift of the last step.
     initial_tolerance: a tighter ε for the first `initial_steps` outer steps.

@@ -22,7 +22,7 @@ class AlgebraicPart:
         outputs = C + (A.T @ self.left).T
         return replace(
             system,
-            B=system.B.map(lambda _: inputs),
-            C=system.C.map(lambda _: outputs),
+            B=system.B.holding([inputs]),
+            C=system.C.holding([outputs]),
             D=system.D + C @ self.right + self.left.T @ inputs,
         )

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 
 from inxmor.arrays import EPS, Array, Matrix
 from inxmor.errors import InputError, NumericalError
+from inxmor.parallel import inner, product
 from inxmor.systems.terms import TermSum
 
 Kind = Literal["descriptor", "second_order", "delay", "general"]
@@ -85,7 +86,8 @@ class System:
     @cached_property
     def symmetric(self) -> bool:
         """Whether K(s) = K(s)ᵀ up to rounding in each entry. Good for choosing a method, not for a proof."""
-        return all((abs(t.matrix - t.matrix.T) - 64 * EPS * abs(t.matrix)).max() <= 0 for t in self.K)
+        pairs = ((term.matrix, other.matrix) for term, other in zip(self.K, self.T.K, strict=True))
+        return all(a is b or (abs(a - b) - 64 * EPS * abs(a)).max() <= 0 for a, b in pairs)
 
     @property
     def outline(self) -> Outline:
@@ -132,7 +134,7 @@ class System:
         """The Petrov-Galerkin reduction WᵀK(s)V, WᵀB(s), C(s)V, which is of the same kind."""
         return replace(
             self,
-            K=self.K.map(lambda K: W.T @ (K @ V)),
+            K=self.K.map(lambda K: inner(W, product(K, V))),
             B=self.B.map(lambda B: W.T @ B),
             C=self.C.map(lambda C: C @ V),
             notes=(),

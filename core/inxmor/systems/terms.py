@@ -1,11 +1,12 @@
 """Matrix functions of the form Σ fₖ(s) Mₖ."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from inxmor.arrays import Array, Matrix, real_if_possible
 from inxmor.errors import InputError
@@ -40,6 +41,12 @@ class Coefficient:
         """The power, where f is a constant times s^0, s^1, s^2, …; otherwise None."""
         plain = not self.delay and len(self.numerator) == len(self.denominator) == 1
         return int(self.power) if plain and self.power >= 0 and self.power.is_integer() else None
+
+    @property
+    def growth(self) -> float:
+        """The power of ω with which |f(iω)| grows."""
+        top, bottom = (len(np.trim_zeros(part, "f")) for part in (self.numerator, self.denominator))
+        return self.power + top - bottom
 
     def __call__(self, s: Any) -> Array:
         """f at a point or an array of points; real where all values are."""
@@ -77,6 +84,15 @@ def _shifted(polynomial: tuple[float, ...], s: complex, count: int) -> Array:
     return series
 
 
+def _transposed(matrix: Matrix) -> Matrix:
+    """Sparse matrices stay CSR, and a symmetric one is not stored twice."""
+    if not sparse.issparse(matrix):
+        return matrix.T
+    other = sparse.csr_array(matrix.T)
+    same = all(np.array_equal(getattr(matrix, part), getattr(other, part)) for part in ("data", "indices", "indptr"))
+    return matrix if same else other
+
+
 @dataclass(frozen=True, eq=False)
 class Term:
     """One summand f(s) × matrix. `role` is the matrix's name in files and messages."""
@@ -103,11 +119,14 @@ class TermSum:
     @property
     def T(self) -> "TermSum":
         """The transpose, never conjugated."""
-        return self.map(lambda matrix: matrix.T)
+        return self.map(_transposed)
+
+    def holding(self, matrices: Iterable[Matrix]) -> "TermSum":
+        """The same roles and coefficients on other matrices."""
+        return TermSum(tuple(replace(term, matrix=matrix) for term, matrix in zip(self, matrices, strict=True)))
 
     def map(self, change: Callable[[Matrix], Matrix]) -> "TermSum":
-        """The same coefficients on changed matrices."""
-        return TermSum(tuple(replace(term, matrix=change(term.matrix)) for term in self))
+        return self.holding(change(term.matrix) for term in self)
 
     def __call__(self, s: complex, derivative: int = 0) -> Matrix:
         """The sum at s, or with `derivative` = k its k-th Taylor coefficient there."""

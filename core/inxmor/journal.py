@@ -1,0 +1,33 @@
+"""The solver log."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, Literal, TypeAlias
+
+from inxmor.arrays import to_json
+
+Record: TypeAlias = dict[str, Any]
+OnRecord: TypeAlias = Callable[[Record], None]
+
+
+class Journal:
+    """Collects JSON-ready records, each stamped with the phase, the outer step and the seconds since the start."""
+
+    def __init__(self, on_record: OnRecord | None = None) -> None:
+        self.records: list[Record] = []
+        self.work: Counter[str] = Counter()
+        self.phase = "prepare"
+        self.step = 0
+        self._on_record = on_record
+        self._start = time.perf_counter()
+
+    def record(self, kind: Literal["step", "solve", "expansion", "preconditioner", "note"], **fields: Any) -> None:
+        seconds = time.perf_counter() - self._start
+        record = to_json({"kind": kind, "phase": self.phase, "step": self.step, "time": seconds, **fields})
+        self.records.append(record)
+        if self._on_record:
+            self._on_record(record)
+
+    def note(self, message: str) -> None:
+        self.record("note", message=message)

@@ -1,0 +1,38 @@
+"""Refusing an H2 problem for a model that turns out to be unstable."""
+
+import numpy as np
+
+from inxmor.errors import NumericalError
+from inxmor.reduction.modes import Modes
+from inxmor.solvers.points import format_point
+from inxmor.solvers.workspace import Workspace
+
+
+def unstable_error(pole: complex) -> NumericalError:
+    return NumericalError(
+        f"The model is unstable: it has a pole at {format_point(pole)}, so it has no H2 norm to minimise. "
+        "Use the method `interpolation`, or reduce a stabilised model such as A - aE."
+    )
+
+
+def refuse_if_unstable(workspace: Workspace, suspects: Modes) -> None:
+    """Follow the strongest unstable poles of a projection by inverse iteration; most lead to stable ones."""
+    if workspace.preconditioners.kind != "lu":
+        return
+    E, A = (workspace.system.matrices[role] for role in "EA")
+    unstable = np.flatnonzero((suspects.poles.real >= 0) & (suspects.poles.imag >= 0))
+    for guess in suspects.poles[unstable[np.argsort(-suspects.dominance[unstable])][:2]]:
+        shift = complex(guess) * (1 + 1e-6)
+        try:
+            lu = workspace.factorizer.lu(shift)
+        except NumericalError:
+            raise unstable_error(shift) from None
+        x = np.random.default_rng(0).standard_normal((workspace.system.states, 1))
+        for _ in range(20):
+            x = lu.solve(E @ x)
+            x /= np.linalg.norm(x)
+        pole = complex(np.vdot(E @ x, A @ x) / np.vdot(E @ x, E @ x))
+        if pole.real > 1e-9 * abs(pole) and np.linalg.norm(A @ x - pole * (E @ x)) <= 1e-8 * pole.real * np.linalg.norm(
+            E @ x
+        ):
+            raise unstable_error(pole)

@@ -1,0 +1,139 @@
+"""IRKA and InxIRKA on the full model."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from inxmor.errors import NumericalError
+from inxmor.reduction.diagonalize import diagonalize
+from inxmor.reduction.instability import refuse_if_unstable
+from inxmor.reduction.iteration import Outcome, Visit, cost_from_step, iterate
+from inxmor.reduction.landscape import Landscape
+from inxmor.reduction.modes import Modes
+from inxmor.reduction.plan import Plan
+from inxmor.reduction.projection import Projection, project
+from inxmor.reduction.search import converge, search
+from inxmor.solvers import SOLVERS
+from inxmor.solvers.interface import Solution, worst
+from inxmor.solvers.points import match
+from inxmor.solvers.subspace import SubspaceSolver
+from inxmor.solvers.workspace import Workspace
+
+_NEGLIGIBLE = 1e-15  # a mode with this share of the H2 norm is rounding error
+_ROUND_PATIENCE = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Optimizer:
+    workspace: Workspace
+    plan: Plan
+    landscape: Landscape
+
+    def best_start(self, order: int) -> Modes:
+        """The best local optimum that a search on the stand-in finds; of lower order if that is exact."""
+        journal = self.workspace.journal
+        journal.phase = "search"
+        balancing = self.landscape.balancing(order)
+        for lower in range(min(order, balancing.degree), 0, -1):
+            if found := search(balancing, lower, seed=self.plan.seed, tolerance=self.plan.shift_tolerance / 10):
+                error = found[0].error / balancing.model.norm
+                journal.note(f"Best of {len(found)} runs: relative H2 error about {error:.4e}, from {found[0].start}.")
+                return found[0].model
+        raise NumericalError("No stable model of any order was found; use the method `interpolation`.")
+
+    def run(self, start: Modes, tolerance: float, *, searched: bool) -> Outcome[Projection]:
+        """Converge from `start`, at a lower order if the model has no stable one of this order."""
+        journal = self.workspace.journal
+        journal.phase = "reduce"
+        solver = SOLVERS[self.plan.solver_kind](self.workspace)
+        budget = journal.step + self.plan.max_iterations
+        if self.landscape.small and len(self.landscape.whole) < len(start):
+            start = self.landscape.whole
+        if isinstance(solver, SubspaceSolver) and self.plan.max_iterations > 1:
+            start = self._converge_on_surrogates(solver, start, tolerance, searched, budget - 1)
+
+        def interpolate(at: Modes) -> tuple[Modes, Projection]:
+            journal.step += 1
+            sides = at.sides()
+            projection = project(self.workspace.system, sides, solver.solve(sides, self._tolerance_now(tolerance)))
+            return Modes.of(*(projection.model.matrices[role] for role in "EABC")), projection
+
+        def on_step(visit: Visit[Projection], length: float) -> None:
+            self._record(visit.at, visit.change, visit.payload.sizes, visit.projected.stable, step_length=length)
+
+        # Values of H enter the cost to second order in the residuals.
+        accuracy = 1e-11 if self.plan.solver_kind == "direct" else max(1e-10, tolerance**2)
+        while True:
+            outcome = iterate(
+                interpolate,
+                start,
+                tolerance=self.plan.shift_tolerance,
+                max_steps=max(1, budget - journal.step),
+                judge=partial(cost_from_step, accuracy=accuracy),
+                on_step=on_step,
+            )
+            modes = outcome.last.projected
+            sound = (modes.poles.real < 0) & (modes.dominance > _NEGLIGIBLE * modes.dominance.max())
+            if not modes.stable:
+                refuse_if_unstable(self.workspace, modes)
+            if sound.all() or not sound.any() or journal.step >= budget:
+                return outcome
+            start = modes.keeping(sound)
+            journal.note(f"Only {len(start)} of {len(modes)} modes are stable and matter; going on with those.")
+
+    def _tolerance_now(self, tolerance: float) -> float:
+        options = self.plan.solver
+        early = options.initial_tolerance and self.workspace.journal.step <= options.initial_steps
+        return min(tolerance, options.initial_tolerance or 1) if early else tolerance
+
+    def _converge_on_surrogates(
+        self, solver: SubspaceSolver, at: Modes, tolerance: float, searched: bool, last_step: int
+    ) -> Modes:
+        """Alternate IRKA on the surrogate with expansions at the shifts that it finds, until these need none."""
+        journal, space = self.workspace.journal, self.workspace.space
+        accuracy = self.plan.shift_tolerance / 10
+        if self.landscape.small and not searched:
+            at, searched = converge(self.landscape.whole, at, accuracy).best, True
+        solver.solve(at.sides(), self._tolerance_now(max(tolerance, 1e-2) if not searched else tolerance))
+        residual, mark, idle = 1e-2, np.inf, 0
+        while journal.step < last_step and not solver.fallback and idle < _ROUND_PATIENCE:
+            surrogate = diagonalize(space.surrogate)
+            if len(surrogate) <= len(at):
+                break
+            try:
+                # While the surrogate is crude, its fixed point is not worth finding exactly.
+                outcome = converge(surrogate, at, accuracy if residual < 30 * tolerance else max(accuracy, 1e-3), 100)
+            except NumericalError:
+                break
+            journal.step += 1
+            change, at = _moved(at, outcome.best), outcome.best
+            sides = at.sides()
+            solutions: list[Solution] = solver.attempt(sides)
+            settled, residual = residual < 30 * tolerance, worst(solutions)
+            sizes = [solution.sizes for solution in solutions]
+            self._record(at, change, sizes, at.stable, surrogate_steps=outcome.steps, dimension=space.size)
+            if residual <= self._tolerance_now(tolerance):
+                if settled:
+                    break
+                continue
+            mark, idle = (residual, 0) if residual < mark / 2 else (mark, idle + 1)
+            solver.improve(sides, solutions, max(self._tolerance_now(tolerance) / 2, min(residual, 1) / 10))
+        return at
+
+    def _record(self, at: Modes, change: float, sizes: list[np.ndarray], stable: bool, **details: float) -> None:
+        journal = self.workspace.journal
+        journal.record(
+            "step",
+            shifts=at.sides()[0].shifts,
+            change=change,
+            residual=max(side.max() for side in sizes),
+            residuals={"right": sizes[0], "left": sizes[1]},
+            stable=stable,
+            work=journal.work,
+            **details,
+        )
+
+
+def _moved(before: Modes, after: Modes) -> float:
+    return float(match(before.poles, after.poles)[2].max())

@@ -1,0 +1,117 @@
+"""Carries out a plan on one model: at a given order and tolerance, as often as the caller needs."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from inxmor.errors import InputError, NumericalError
+from inxmor.journal import Journal
+from inxmor.reduction.greedy import Greedy
+from inxmor.reduction.interpolation import interpolate_at
+from inxmor.reduction.landscape import Landscape
+from inxmor.reduction.modes import Modes
+from inxmor.reduction.optimal import Optimizer
+from inxmor.reduction.plan import Plan
+from inxmor.reduction.projection import Projection
+from inxmor.reduction.result import Reduction, StopReason
+from inxmor.reduction.singular import ImproperError, algebraic_part, plainly_regular
+from inxmor.solvers import SOLVERS
+from inxmor.solvers.points import Points, format_point
+from inxmor.solvers.workspace import Workspace
+from inxmor.systems import System
+from inxmor.systems.algebraic import AlgebraicPart
+from inxmor.systems.poles import finite_poles
+
+
+class Reducer:
+    def __init__(self, system: System, plan: Plan, journal: Journal, memory_bytes: int | None) -> None:
+        plan.check(system.outline)
+        self.plan, self.journal = plan, journal
+        self.given = plan.given_points(system.outline)
+        self.system = system.select(plan.inputs, plan.outputs).as_sparse()
+        for terms, field in ((self.system.B, "inputs"), (self.system.C, "outputs")):
+            if not any(term.matrix.any() for term in terms):
+                raise InputError(f"{terms.terms[0].role} is zero on the chosen `{field}`; choose others.")
+        self.regular = self.system.kind != "descriptor" or plainly_regular(self.system.matrices["E"])
+        self.algebraic = self._algebraic_part()
+        subject = self.algebraic.remove_from(self.system) if self.algebraic else self.system
+        self.workspace = Workspace(subject, plan.solver, journal, memory_bytes, congruent=plan.one_sided)
+
+    def _algebraic_part(self) -> AlgebraicPart | None:
+        interpolating = self.plan.method == "interpolation"
+        if self.regular or (interpolating and (self.given or self.plan.one_sided)):
+            return None
+        try:
+            part = algebraic_part(self.system)
+        except ImproperError:
+            if interpolating:
+                return None
+            raise
+        if part:
+            self.journal.note("E is singular; the instant response of the algebraic equations is moved into D.")
+        return part
+
+    @cached_property
+    def optimizer(self) -> Optimizer:
+        return Optimizer(self.workspace, self.plan, Landscape(self.workspace, self.regular))
+
+    def greedy(self, order: int) -> Greedy:
+        return Greedy(self.workspace, order=order, error=self.plan.max_error, one_sided=self.plan.one_sided)
+
+    def start(self) -> list[Points]:
+        """The interpolation data to begin with: the user's, or the best that we can find for `plan.order`."""
+        if self.given:
+            return [points for points in self.given if points is not None]
+        if self.plan.initial:
+            matrices = self.plan.initial.as_dense().matrices
+            return Modes.of(*(matrices[role] for role in "EABC")).reflected().sides()[: 1 if self.plan.one_sided else 2]
+        assert self.plan.order
+        if self.plan.method != "interpolation":
+            return self.optimizer.best_start(self.plan.order).sides()
+        choices = list(self.greedy(self.plan.order).choices(self.plan.order))
+        if not choices:
+            raise NumericalError("No interpolation point gives a regular reduced model; give `shifts`.")
+        return choices[-1].sides
+
+    def reduce(self, start: list[Points], tolerance: float) -> Reduction:
+        if self.plan.method == "interpolation":
+            solver = SOLVERS[self.plan.solver_kind](self.workspace)
+            return self._result(interpolate_at(self.workspace, solver, start, tolerance), "interpolated")
+        searched = self.journal.phase != "prepare"
+        outcome = self.optimizer.run(Modes.mirroring(*start), tolerance, searched=searched)
+        return self._result(outcome.last.payload, outcome.reason)
+
+    def _result(self, projection: Projection, reason: StopReason) -> Reduction:
+        model, plan = projection.model, self.plan
+        poles = finite_poles(model)
+        stable = None if poles is None else bool((poles.real < 0).all())
+        asked = len(self.given[0]) if self.given else plan.initial.states if plan.initial else plan.order
+        warnings = []
+        if asked and model.states < asked:
+            warnings.append(
+                f"The reduced model has order {model.states}, not {asked}: further states would add nothing "
+                "beyond rounding error, or would not be stable."
+            )
+        if reason in ("max_iterations", "stalled"):
+            why = "within `max_iterations`" if reason == "max_iterations" else "before progress stalled"
+            warnings.append(f"No fixed point was reached {why}; this is the best {'stable ' * bool(stable)}model seen.")
+        if poles is not None and not stable:
+            advice = "other shifts, `one_sided` or `inxirka`" if plan.method == "interpolation" else "no start"
+            warnings.append(
+                f"The reduced model is unstable: it has a pole at {format_point(poles[np.argmax(poles.real)])}. "
+                f"Try {advice}."
+            )
+        return Reduction(
+            model=model,
+            system=self.system,
+            plan=plan,
+            evidence=replace(projection.evidence(self.workspace.scaling), algebraic=self.algebraic),
+            converged=reason in ("converged", "interpolated"),
+            stable=stable,
+            stop_reason=reason,
+            iterations=self.journal.step,
+            poles=poles,
+            warnings=tuple(warnings),
+            workspace=self.workspace,
+        )

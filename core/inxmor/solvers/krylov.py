@@ -1,0 +1,151 @@
+"""BiCG and GMRES for one matrix. Both claim success only on a recomputed residual."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.sparse import linalg as sparse_linalg
+
+from inxmor.arrays import Array, Matrix
+from inxmor.solvers.options import Stopping
+from inxmor.solvers.preconditioners import Preconditioner
+
+_BREAKDOWN = 1e-13  # the cosine below which an inner product is taken for zero
+_RESTART = 100
+_FRUITLESS = 4  # restarts without a better residual, after which a solve gives up
+
+
+@dataclass(eq=False)
+class LinearProblem:
+    """Kx = rhs, or Kᵀx = rhs. A solver improves `x` in place."""
+
+    matrix: Matrix
+    preconditioner: Preconditioner
+    transpose: bool
+    rhs: Array
+    x: Array
+    tolerance: float
+    stopping: Stopping = "right_hand_side"
+
+    def apply(self, vector: Array, adjoint: bool = False) -> Array:
+        return np.asarray((self.matrix.T if self.transpose != adjoint else self.matrix) @ vector)
+
+    def precondition(self, vector: Array, adjoint: bool = False) -> Array:
+        return self.preconditioner.solve(vector[:, None], self.transpose != adjoint)[:, 0]
+
+    def residual(self) -> Array:
+        return np.asarray(self.rhs - self.apply(self.x))
+
+    def target(self) -> float:
+        return self.tolerance * _norm(self.x if self.stopping == "solution" else self.rhs)
+
+    def solved(self) -> bool:
+        return _norm(self.residual()) <= self.target()
+
+
+@dataclass
+class Effort:
+    steps: int = 0
+    recoveries: list[str] = field(default_factory=list)
+
+
+KrylovMethod = Callable[[list[LinearProblem], int], Effort]
+
+
+def bicg(problems: list[LinearProblem], max_steps: int) -> Effort:
+    """Solve a problem and, in the same recurrence, its dual: each residual is the other's shadow.
+
+    After a breakdown the recurrence restarts with a random change to the shadow.
+    """
+    effort, random = Effort(), np.random.default_rng(0)
+    best = [(_norm(problem.residual()), problem.x.copy()) for problem in problems]
+    fruitless, broken = 0, False
+    while effort.steps < max_steps and fruitless < _FRUITLESS:
+        pending = [problem for problem in problems if not problem.solved()]
+        if not pending:
+            return effort
+        main, dual = pending[0], pending[1] if len(pending) == 2 else None
+        shadow = dual.residual() if dual else main.residual().conj()
+        if broken:
+            nudge = random.standard_normal(len(shadow))
+            image = main.apply(nudge, adjoint=True)
+            length = _norm(shadow) / (_norm(image) or 1.0)
+            shadow = shadow - length * image
+            if dual:
+                dual.x += length * nudge
+        broken = not _recur(main, dual, shadow, effort, max_steps)
+        if broken:
+            effort.recoveries.append(f"BiCG broke down at step {effort.steps} and restarted with a new shadow.")
+        fruitless += 1
+        for k, problem in enumerate(problems):
+            size = _norm(problem.residual())
+            if size < best[k][0] / 2:
+                fruitless = 0
+            if size < best[k][0] or (not best[k][1].any() and size < np.inf):
+                best[k] = size, problem.x.copy()
+            elif not size < np.inf:
+                problem.x[:] = best[k][1]
+    for problem, (_, x) in zip(problems, best, strict=True):
+        problem.x[:] = x
+    return effort
+
+
+def _recur(main: LinearProblem, dual: LinearProblem | None, s: Array, effort: Effort, max_steps: int) -> bool:
+    """BiCG in the bilinear form, until the updated residuals say stop. Returns False at a breakdown."""
+    r = main.residual()
+    p, q, previous = np.zeros_like(r), np.zeros_like(r), 1.0
+    while effort.steps < max_steps:
+        z = main.precondition(r)
+        rho = s @ z
+        if not abs(rho) > _BREAKDOWN * float(abs(s) @ abs(z)):
+            return False
+        p = z + rho / previous * p
+        q = main.precondition(s, adjoint=True) + rho / previous * q
+        image = main.apply(p)
+        pivot = q @ image
+        if not abs(pivot) > _BREAKDOWN * float(abs(q) @ abs(image)):
+            return False
+        alpha, previous = rho / pivot, rho
+        main.x += alpha * p
+        r = r - alpha * image
+        s = s - alpha * main.apply(q, adjoint=True)
+        effort.steps += 1
+        sizes = [(_norm(r), main.target())]
+        if dual:
+            dual.x += alpha * q
+            sizes.append((_norm(s), dual.target()))
+        # A side that is far ahead no longer makes a useful shadow, so the other goes on alone.
+        if all(size <= target for size, target in sizes) or any(size <= 1e-6 * target for size, target in sizes):
+            break
+    return True
+
+
+def gmres(problems: list[LinearProblem], max_steps: int) -> Effort:
+    """Restarted GMRES, preconditioned from the right so that it minimises the true residual."""
+    return Effort(sum(_gmres(problem, max_steps) for problem in problems))
+
+
+def _gmres(problem: LinearProblem, max_steps: int) -> int:
+    n, history, fruitless = len(problem.rhs), list[float](), 0
+    operator = sparse_linalg.LinearOperator(
+        (n, n), lambda vector: problem.apply(problem.precondition(vector)), dtype=problem.x.dtype
+    )
+    while len(history) < max_steps and fruitless < _FRUITLESS and not problem.solved():
+        residual = problem.residual()
+        size = _norm(residual)
+        step, _ = sparse_linalg.gmres(
+            operator,
+            residual / size,
+            rtol=problem.target() / size or 0.1,
+            restart=min(_RESTART, max_steps - len(history)),
+            maxiter=1,
+            callback=history.append,
+            callback_type="pr_norm",
+        )
+        problem.x += size * problem.precondition(step)
+        fruitless = 0 if _norm(problem.residual()) < 0.999 * size else fruitless + 1
+    return len(history)
+
+
+def _norm(vector: Array) -> float:
+    return float(np.linalg.norm(vector))

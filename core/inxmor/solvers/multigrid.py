@@ -1,0 +1,105 @@
+"""Algebraic multigrid for every shift from one set-up.
+
+PyAMG supplies the prolongators, and each term of K is coarsened with them once, so that the hierarchy for
+a new shift costs only a sum. The cycle is ours because PyAMG's takes one vector at a time on one core.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyamg
+from scipy import linalg, sparse
+
+from inxmor.arrays import Array, Matrix
+from inxmor.parallel import in_parallel, product
+from inxmor.systems import System, TermSum
+
+_COARSEST = 400
+_DEGREE = 3  # of the Chebyshev smoother
+_SMOOTHED = 1 / 12  # it damps the spectrum from this fraction of the largest eigenvalue upwards
+
+
+@dataclass(frozen=True, eq=False)
+class _Level:
+    matrix: Matrix
+    transposed: Matrix
+    inverse_weights: Array  # of the absolute row sums, which keep the scaled spectrum within the unit disc
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """One V-cycle for K at a real shift."""
+
+    levels: list[_Level]
+    transfers: list[tuple[Matrix, Matrix]]
+    coarse_inverse: Array | None
+
+    @property
+    def nbytes(self) -> int:
+        return sum(12 * level.matrix.nnz * (1 + (level.transposed is not level.matrix)) for level in self.levels)
+
+    def solve(self, rhs: Array, transpose: bool = False, depth: int = 0) -> Array:
+        level = self.levels[depth]
+        matrix = level.transposed if transpose else level.matrix
+        if depth == len(self.transfers):
+            if self.coarse_inverse is None:
+                return _smooth(matrix, level.inverse_weights, rhs)
+            return np.ascontiguousarray((self.coarse_inverse.T if transpose else self.coarse_inverse) @ rhs)
+        prolong, restrict = self.transfers[depth]
+        x = _smooth(matrix, level.inverse_weights, rhs)
+        x += product(prolong, self.solve(product(restrict, rhs - product(matrix, x)), transpose, depth + 1))
+        x += _smooth(matrix, level.inverse_weights, rhs - product(matrix, x))
+        return x
+
+
+def _smooth(matrix: Matrix, inverse_weights: Array, residual: Array) -> Array:
+    """Richardson steps whose lengths are the inverse roots of a Chebyshev polynomial."""
+    nodes = np.cos(np.pi * (np.arange(_DEGREE) + 0.5) / _DEGREE)
+    first, *rest = 2 / (1 + _SMOOTHED + (1 - _SMOOTHED) * nodes)
+    x = np.asarray(residual * (first * inverse_weights), np.result_type(residual, matrix.dtype))
+    for length in rest:
+        step = product(matrix, x)
+        step -= residual
+        step *= length * inverse_weights
+        x -= step
+    return x
+
+
+class Hierarchy:
+    def __init__(self, system: System, shift: float) -> None:
+        """Aggregate for K(shift). The slowest shift is the hardest, and its aggregates suit the others."""
+        operator = system.K(shift).real
+        if not system.symmetric:
+            operator = operator + system.T.K(shift).real
+        operator.indices, operator.indptr = operator.indices.astype(np.int32), operator.indptr.astype(np.int32)
+        levels = pyamg.smoothed_aggregation_solver(
+            operator,
+            smooth=("jacobi", {"omega": 1.6, "weighting": "local"}),
+            improve_candidates=None,
+            presmoother=None,
+            postsmoother=None,
+            max_coarse=_COARSEST,
+        ).levels
+        self.symmetric = system.symmetric
+        self.transfers = [(sparse.csr_array(level.P), sparse.csr_array(level.P.T)) for level in levels[:-1]]
+        self.terms = [system.K]
+        for prolong, restrict in self.transfers:
+            self.terms.append(_coarsened(self.terms[-1], prolong, restrict))
+
+    def cycle(self, shift: complex) -> Cycle:
+        levels = []
+        for K in self.terms:
+            matrix = K(shift)
+            transposed = matrix if self.symmetric else sparse.csr_array(matrix.T)
+            weights = abs(matrix).sum(axis=1)
+            if not self.symmetric:
+                weights = np.maximum(weights, abs(transposed).sum(axis=1))
+            signs = np.where(matrix.diagonal().real < 0, -1, 1)
+            levels.append(_Level(matrix, transposed, (signs / np.where(weights > 0, weights, 1))[:, None]))
+        coarsest = levels[-1].matrix
+        inverse = linalg.pinv(coarsest.toarray()) if coarsest.shape[0] <= _COARSEST else None
+        return Cycle(levels, self.transfers, inverse)
+
+
+def _coarsened(K: TermSum, prolong: Matrix, restrict: Matrix) -> TermSum:
+    return K.holding(in_parallel(lambda term: restrict @ (term.matrix @ prolong), K))

@@ -1,0 +1,160 @@
+"""Which preconditioner to use, and a cache that serves nearby shifts from one."""
+
+import time
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from inxmor.arrays import Array
+from inxmor.errors import NumericalError
+from inxmor.journal import Journal
+from inxmor.parallel import in_parallel
+from inxmor.solvers.factorization import Factorizer
+from inxmor.solvers.multigrid import Hierarchy
+from inxmor.solvers.options import PreconditionerKind
+from inxmor.solvers.points import ratio
+
+_NEAR = 0.9  # a real shift then serves those up to 19 times larger or smaller
+_SPAN = 100  # widest ratio of shifts that share a new preconditioner, leaving them room to move
+_LU_WORK = 5000  # separator³ per matrix entry, beyond which multigrid beats LU on heat problems
+
+
+class Preconditioner(Protocol):
+    @property
+    def nbytes(self) -> int: ...
+
+    def solve(self, rhs: Array, transpose: bool = False) -> Array: ...
+
+
+class Identity:
+    nbytes = 0
+
+    def solve(self, rhs: Array, transpose: bool = False) -> Array:
+        return rhs.copy()
+
+
+def distance(a: Array | complex, b: Array | complex) -> Array:
+    """The pseudo-hyperbolic distance in the right half-plane: the rate at which K(b)⁻¹ solves K(a)."""
+    return ratio(np.abs(a - b), np.abs(a + np.conj(b)))
+
+
+class Preconditioners:
+    """Preconditioners by shift. Those least recently used go when the cache is over its budget."""
+
+    def __init__(self, factorizer: Factorizer, requested: PreconditionerKind, budget: float, journal: Journal) -> None:
+        self.factorizer, self.requested, self.budget, self.journal = factorizer, requested, budget, journal
+        self.system = factorizer.system
+        self._cache: dict[complex, Preconditioner] = {}
+        self._hierarchy: Hierarchy | None = None
+
+    @property
+    def lu_fits(self) -> bool:
+        return 2 * 20 * self.factorizer.predicted_entries <= self.budget  # two complex factorisations at once
+
+    @cached_property
+    def elliptic(self) -> bool:
+        """Whether the model looks like diffusion: first order, and each term led by a diagonal of one sign."""
+        for term in self.system.K:
+            diagonal = term.matrix.diagonal() * term.coefficient(1.0)
+            if term.coefficient.degree not in (0, 1) or np.iscomplexobj(diagonal) or not (diagonal > 0).all():
+                return False
+            if (abs(term.matrix).sum(axis=1) > 20 * abs(term.matrix.diagonal())).any():
+                return False
+        return True
+
+    @cached_property
+    def kind(self) -> PreconditionerKind:
+        if self.requested != "auto":
+            return self.requested
+        work = self.factorizer.separator**3 / max(term.matrix.nnz for term in self.system.K)
+        kind: PreconditionerKind
+        if self.lu_fits and work <= _LU_WORK:
+            kind, why = "lu", "is cheap"
+        elif self.elliptic:
+            kind, why = "amg", "is dear, and the model looks like diffusion"
+        else:
+            kind = "lu" if self.lu_fits else "ilu"
+            why = f"{'fits' if self.lu_fits else 'does not fit'}, and multigrid does not suit the model"
+        self.journal.note(
+            f"Preconditioner {kind}: an LU of about {self.factorizer.predicted_entries:.2g} entries, with "
+            f"{self.budget / 2**30:.2g} GiB for preconditioners, {why}."
+        )
+        return kind
+
+    def strengthen(self) -> bool:
+        """After a stall, move on to a more robust kind if the choice is ours. Returns whether there was one."""
+        if self.requested != "auto" or self.kind == "lu" or (self.kind == "ilu" and not self.lu_fits):
+            return False
+        stalled, self.kind = self.kind, "lu" if self.lu_fits else "ilu"
+        self._cache.clear()
+        self._hierarchy = None
+        self.journal.note(f"Convergence stalled with the preconditioner {stalled}; changing to {self.kind}.")
+        return True
+
+    def assign(self, shifts: Array, *, exact: bool = False) -> list[complex]:
+        """For each shift, the shift of the preconditioner that should serve it: a cached one where one is near."""
+        if self.kind == "none":
+            return [0j] * len(shifts)
+        if exact:
+            return list(map(complex, shifts))
+        # A real preconditioner costs a quarter of a complex one. Diffusion has real poles, so there it always does.
+        always_real = self.kind == "amg" or (self.system.symmetric and self.elliptic)
+        as_real = distance(shifts, abs(shifts)) < _NEAR
+        wanted = np.where(as_real | (always_real and (shifts.real >= 0) | (self.kind == "amg")), abs(shifts), shifts)
+        sites = list(self._cache)
+
+        def unserved() -> Array:
+            nearest = distance(wanted[:, None], np.array(sites, complex)).min(axis=1, initial=np.inf)
+            return np.asarray(wanted[nearest >= _NEAR])
+
+        while len(missing := unserved()):
+            positive = missing.real[(missing.imag == 0) & (missing.real > 0)]
+            if len(positive):
+                sites.append(complex(np.sqrt(positive.min() * positive[positive <= _SPAN * positive.min()].max())))
+            else:
+                sites.append(complex(missing[0]))
+        return [sites[k] for k in distance(wanted[:, None], np.array(sites)).argmin(axis=1)]
+
+    def fetch(self, sites: list[complex]) -> list[Preconditioner]:
+        """The preconditioners at these shifts; missing ones are built side by side."""
+        if self.kind == "none":
+            return [Identity() for _ in sites]
+        missing = [site for site in dict.fromkeys(sites) if site not in self._cache]
+        if missing and self.kind == "amg" and not self._hierarchy:
+            self._hierarchy = Hierarchy(self.system, 1e-6 * min(map(abs, missing)))
+        if missing and self.kind == "lu":
+            self.factorizer.prepare()
+        try:
+            built = in_parallel(self._build, missing)
+        except NumericalError:
+            if self.kind == "ilu" and self.strengthen():
+                return self.fetch(sites)
+            raise
+        for site, (preconditioner, seconds) in zip(missing, built, strict=True):
+            self._cache[site] = preconditioner
+            self.journal.work["preconditioners"] += 1
+            self.journal.record(
+                "preconditioner", type=self.kind, shift=site, bytes=preconditioner.nbytes, seconds=seconds
+            )
+        for site in sites:
+            self._cache[site] = self._cache.pop(site)
+        found = [self._cache[site] for site in sites]
+        while len(self._cache) > 1 and sum(held.nbytes for held in self._cache.values()) > self.budget:
+            del self._cache[next(iter(self._cache))]
+        return found
+
+    def batches(self, sites: list[complex]) -> list[list[complex]]:
+        """The distinct sites, in groups small enough to be held at once."""
+        distinct = list(dict.fromkeys(sites))
+        size = max(1, int(self.budget // (20 * self.factorizer.predicted_entries))) if self.kind == "lu" else 4
+        return [distinct[k : k + size] for k in range(0, len(distinct), size)]
+
+    def _build(self, site: complex) -> tuple[Preconditioner, float]:
+        start = time.perf_counter()
+        built: Preconditioner
+        if self._hierarchy:
+            built = self._hierarchy.cycle(site)
+        else:
+            built = self.factorizer.lu(site) if self.kind == "lu" else self.factorizer.ilu(site)
+        return built, time.perf_counter() - start

@@ -1,0 +1,104 @@
+"""Galerkin solves in the shared space, which grows by preconditioned residuals until they are small."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from inxmor.arrays import Array, real_if_possible
+from inxmor.errors import NumericalError
+from inxmor.parallel import in_parallel, inner, product
+from inxmor.solvers.direct import DirectSolver
+from inxmor.solvers.interface import Solution, facing, worst
+from inxmor.solvers.points import Points, column_norms, ratio
+from inxmor.solvers.preconditioners import Preconditioner
+from inxmor.solvers.workspace import Workspace
+
+_PATIENCE = {"lu": 6, "amg": 12, "ilu": 25, "none": 200}  # expansions in which the residual must halve
+
+
+class SubspaceSolver:
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+        self.fallback: DirectSolver | None = None
+
+    def solve(self, sides: Sequence[Points], tolerance: float) -> list[Solution]:
+        if self.fallback:
+            return self.fallback.solve(sides, tolerance)
+        return self.improve(sides, self.attempt(sides), tolerance)
+
+    def improve(self, sides: Sequence[Points], solutions: list[Solution], tolerance: float) -> list[Solution]:
+        """Expand until the tolerance is met, changing course each time that progress stalls."""
+        preconditioners, journal = self.workspace.preconditioners, self.workspace.journal
+        best, mark, idle, exact = solutions, np.inf, 0, False
+        for _ in range(self.workspace.options.max_steps):
+            if worst(solutions) <= tolerance:
+                return solutions
+            added = self.expand(sides, solutions, tolerance, exact=exact)
+            solutions = self.attempt(sides)
+            best = min(solutions, best, key=worst) if np.any(best[0].vectors) else solutions
+            mark, idle = (worst(solutions), 0) if worst(solutions) < mark / 2 else (mark, idle + 1)
+            if worst(solutions) <= tolerance or (added and idle < (2 if exact else _PATIENCE[preconditioners.kind])):
+                continue
+            idle = 0
+            if preconditioners.strengthen():
+                continue
+            if preconditioners.kind != "lu":
+                break
+            if exact:
+                journal.note("The shared space stalled even with exact preconditioners; solving directly from here on.")
+                self.fallback = DirectSolver(self.workspace)
+                return self.fallback.solve(sides, tolerance)
+            exact = True
+        return best
+
+    def attempt(self, sides: Sequence[Points]) -> list[Solution]:
+        """The Galerkin solutions in the space as it is, with their true residuals."""
+        space, solutions = self.workspace.space, []
+        for side, points in enumerate(sides):
+            try:
+                coordinates = points.solve_dense(facing(space.surrogate, side))
+            except NumericalError:  # an unlucky space; the next expansion changes it
+                coordinates = np.zeros((space.size, len(points)))
+            vectors = points.complete(space.lift(coordinates[:, points.leaders]))
+            system = facing(space.system, side)
+            solutions.append(Solution.measure(system, points, vectors, self.workspace.options.stopping))
+        return solutions
+
+    def expand(
+        self, sides: Sequence[Points], solutions: list[Solution], tolerance: float, *, exact: bool = False
+    ) -> int:
+        """Add M⁻¹η and M⁻ᵀξ for the residuals above the tolerance. Returns the number of new columns."""
+        space, preconditioners, journal = self.workspace.space, self.workspace.preconditioners, self.workspace.journal
+        unmet = [(k, j) for k, points in enumerate(sides) for j in points.leaders if solutions[k].sizes[j] > tolerance]
+        if not unmet or space.size == space.capacity:
+            return 0
+        sites = preconditioners.assign(np.array([sides[k].shifts[j] for k, j in unmet]), exact=exact)
+        groups: dict[tuple[complex, bool], list[tuple[int, int]]] = defaultdict(list)
+        for site, (k, j) in zip(sites, unmet, strict=True):
+            groups[site, bool(k) and not space.system.symmetric].append((k, j))
+
+        def correct(task: tuple[Preconditioner, bool, list[tuple[int, int]]]) -> Array:
+            preconditioner, transpose, members = task
+            block = np.column_stack([real_if_possible(solutions[k].residuals[:, j]) for k, j in members])
+            sizes = np.array([min(solutions[k].sizes[j], 1.0) for k, j in members])
+            return preconditioner.solve(_principal(block, sizes, tolerance), transpose)
+
+        corrections = []
+        for batch in preconditioners.batches(sites):
+            fetched = dict(zip(batch, preconditioners.fetch(batch), strict=True))
+            tasks = [(fetched[site], dual, members) for (site, dual), members in groups.items() if site in fetched]
+            corrections += in_parallel(correct, tasks)
+        added = space.extend(np.hstack([np.ascontiguousarray(block).view(float) for block in corrections]))
+        journal.work["solves"] += sum(block.shape[1] for block in corrections)
+        journal.work["expansions"] += 1
+        journal.record("expansion", residual=worst(solutions), unmet=len(unmet), added=added, dimension=space.size)
+        return added
+
+
+def _principal(residuals: Array, sizes: Array, tolerance: float) -> Array:
+    """The few directions that make up a block of residuals. Those of nearby shifts are almost parallel."""
+    weights = ratio(sizes, column_norms(residuals))
+    squares, axes = np.linalg.eigh(inner(residuals.conj(), residuals) * np.outer(weights, weights))
+    keep = squares >= min(squares[-1], max(tolerance**2 / 4, 1e-2 * squares[-1]))
+    return product(residuals, weights[:, None] * axes[:, keep])

@@ -1,0 +1,45 @@
+"""What the solves of one job share, and what a certificate may reuse."""
+
+from functools import cached_property
+
+import psutil
+
+from inxmor.journal import Journal
+from inxmor.solvers.factorization import Factorizer
+from inxmor.solvers.options import SolverOptions
+from inxmor.solvers.preconditioners import Preconditioners
+from inxmor.solvers.space import SharedSpace
+from inxmor.systems import System
+from inxmor.systems.scaling import balance
+
+_LARGEST_SPACE = 2000  # past this, dense work on the surrogate costs more than the solves that it saves
+
+
+class Workspace:
+    """`system` is the given one, sparse and, where `scaling` is set, scaled. Every solver works on that."""
+
+    def __init__(
+        self,
+        system: System,
+        options: SolverOptions,
+        journal: Journal,
+        memory_bytes: int | None = None,
+        *,
+        congruent: bool = False,
+    ) -> None:
+        """`congruent` allows only scalings under which W = V stays W = V."""
+        system = system.as_sparse()
+        self.scaling = balance(system, congruent=congruent)
+        self.system = self.scaling.apply(system) if self.scaling else system
+        self.options, self.journal = options, journal
+        self.memory_bytes = memory_bytes or int(psutil.virtual_memory().total) // 2
+        self.factorizer = Factorizer(self.system)
+        self.preconditioners = Preconditioners(
+            self.factorizer, options.preconditioner, 0.4 * self.memory_bytes, journal
+        )
+        if self.scaling:
+            journal.note("The model is badly scaled; its states and equations are rescaled for the solves.")
+
+    @cached_property
+    def space(self) -> SharedSpace:
+        return SharedSpace(self.system, min(_LARGEST_SPACE, int(0.4 * self.memory_bytes / (8 * self.system.states))))

@@ -1,0 +1,84 @@
+"""Diagonal scaling of equations and states, so that results do not depend on their units."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from inxmor.arrays import Array, Matrix
+from inxmor.systems.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """K → diag(left) K diag(right). The factors are powers of two, so that scaling is exact."""
+
+    left: Array
+    right: Array
+
+    def apply(self, system: System) -> System:
+        rows, columns = sparse.diags_array(self.left), sparse.diags_array(self.right)
+        return replace(
+            system,
+            K=system.K.map(lambda K: rows @ K @ columns),
+            B=system.B.map(lambda B: self.left[:, None] * B),
+            C=system.C.map(lambda C: C * self.right),
+        )
+
+
+def balance(system: System, *, congruent: bool = False) -> Scaling | None:
+    """A scaling that evens out a badly scaled model, or None where it would gain little.
+
+    A congruence first levels the leading diagonal (E or M), which keeps symmetry and definiteness. A
+    similarity then balances rows against columns, B and C included, as Osborne's method does for a matrix;
+    `congruent` leaves that out.
+    """
+    system = system.as_sparse()
+    terms = sorted(system.K, key=lambda term: -term.coefficient.growth)
+    leading = abs(terms[0].matrix.diagonal())
+    rest = sum((abs(term.matrix.diagonal()) for term in terms[1:]), np.zeros(system.states))
+    both = (leading > 0) & (rest > 0)
+    rate = float(np.median(rest[both] / leading[both])) if both.any() else 1.0
+    diagonal = np.where(leading > 0, rate * leading, rest)
+    if not diagonal.any():
+        return None
+    typical = float(np.median(diagonal[diagonal > 0]))
+    diagonal[diagonal == 0] = typical
+    uneven = diagonal.max() > 1e6 * diagonal.min()
+    level = _power_of_two(np.sqrt(typical / diagonal)) if uneven else np.ones(system.states)
+    if uneven:
+        system = Scaling(level, level).apply(system)
+    similarity = None if congruent else _similarity(system, rate, typical)
+    if similarity is None:
+        return Scaling(level, level) if uneven else None
+    return Scaling(level / similarity, level * similarity)
+
+
+def _similarity(system: System, rate: float, typical: float) -> Array | None:
+    top = max(term.coefficient.growth for term in system.K)
+    inputs = sum(np.sum(abs(term.matrix) ** 2, axis=1) for term in system.B)
+    outputs = sum(np.sum(abs(term.matrix) ** 2, axis=0) for term in system.C)
+    squares = [(_squared(t.matrix), (rate if t.coefficient.growth == top else 1) / typical) for t in system.K]
+    diagonal = sum(weight**2 * matrix.diagonal() for matrix, weight in squares)
+    scale = np.ones(system.states)  # of the squares
+    sizes = []
+    for sweep in range(max(30, min(1000, 10**8 // sum(matrix.nnz for matrix, _ in squares)))):
+        rows = sum(weight**2 * (matrix @ scale) for matrix, weight in squares) / scale
+        columns = sum(weight**2 * (matrix.T @ (1 / scale)) for matrix, weight in squares) * scale
+        b, c = inputs / scale, outputs * scale
+        sizes.append(np.log(rows.sum()) + np.log(b.sum()) + np.log(c.sum()))
+        # The floor stops a state that nothing drives, or that drives nothing, from drifting off for ever.
+        floor = 1e-6 + 1e-12 * diagonal
+        imbalance = (rows - diagonal + b / b.sum() + floor) / (columns - diagonal + c / c.sum() + floor)
+        if abs(np.log(imbalance)).max() < (0.2 if sweep else 3):
+            break
+        scale *= imbalance**0.25
+    return _power_of_two(np.sqrt(scale)) if sizes[0] - sizes[-1] > np.log(1e3) else None
+
+
+def _squared(matrix: Matrix) -> Matrix:
+    return sparse.csr_array((abs(matrix.data) ** 2, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def _power_of_two(values: Array) -> Array:
+    return np.asarray(np.exp2(np.round(np.log2(values))))
