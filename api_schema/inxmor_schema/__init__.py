@@ -1,1 +1,26 @@
-"""The request and response models of the HTTP API."""
+"""The bodies of the HTTP API, shared by the server and the client."""
+
+from inxmor_schema.base import Complex, Page, Problem
+from inxmor_schema.certificates import Bound, Certificate, Interval
+from inxmor_schema.jobs import Job, JobState, LogRecord, Progress, Result
+from inxmor_schema.models import Model, ModelFile
+from inxmor_schema.spec import CertificateSpec, JobSpec, SolverSpec
+
+__all__ = [
+    "Bound",
+    "Certificate",
+    "CertificateSpec",
+    "Complex",
+    "Interval",
+    "Job",
+    "JobSpec",
+    "JobState",
+    "LogRecord",
+    "Model",
+    "ModelFile",
+    "Page",
+    "Problem",
+    "Progress",
+    "Result",
+    "SolverSpec",
+]

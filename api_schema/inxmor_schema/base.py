@@ -1,0 +1,74 @@
+"""What all bodies share."""
+
+import numbers
+import re
+from typing import Annotated, Any, Generic, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+Item = TypeVar("Item")
+
+ID_PATTERN = r"^[0-9a-f]{32}$"
+PRINTABLE = r"^[^\x00-\x1f\x7f]*$"
+
+
+def _no_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("a number is needed, not true or false")
+    return value
+
+
+Integer = Annotated[int, Field(ge=-(2**53), le=2**53), BeforeValidator(_no_boolean)]
+Real = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_no_boolean)]
+
+
+class RequestBody(BaseModel):
+    """Unknown fields are refused, so that a misspelt option is never ignored."""
+
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
+
+
+class ResponseBody(BaseModel):
+    """Unknown fields are kept, so that an older client can read a newer server."""
+
+    model_config = ConfigDict(extra="allow", use_attribute_docstrings=True)
+
+
+class Complex(RequestBody):
+    re: Real
+    im: Real = 0.0
+
+    def __complex__(self) -> complex:
+        return complex(self.re, self.im)
+
+
+def _to_parts(value: Any) -> Any:
+    if isinstance(value, str):
+        try:
+            value = complex(re.sub(r"[iI](?=\)?$)", "j", re.sub(r"\s*([+-])\s*", r"\1", value.strip())))
+        except ValueError:
+            raise ValueError('write a complex number as 1.5, "1+2j", "1+2i" or {"re": 1, "im": 2}') from None
+    if isinstance(_no_boolean(value), numbers.Complex):
+        return {"re": value.real, "im": value.imag}
+    return value
+
+
+AnyComplex = Annotated[Complex, BeforeValidator(_to_parts, json_schema_input_type=Complex | float | str)]
+
+
+class Problem(ResponseBody):
+    """An error, as RFC 9457 problem details."""
+
+    type: str
+    """`urn:inxmor:` and a fixed name for the kind of error, such as `urn:inxmor:timeout`."""
+    title: str
+    status: int
+    detail: str
+    """The cause and the way out."""
+
+
+class Page(ResponseBody, Generic[Item]):
+    model_config = ConfigDict(use_attribute_docstrings=False)  # pydantic finds no source for Page[…]
+
+    items: list[Item]
+    next: str | None = Field(description="Pass this as `cursor` to get the next page; null on the last one.")

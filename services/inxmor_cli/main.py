@@ -1,0 +1,49 @@
+"""The `inxmor` command.
+
+A command is a module of this package with `add_arguments(parser)` and `run(arguments) -> int`, and a line in
+COMMANDS. Only the chosen module is imported, and it imports what is heavy inside `run`, so help is instant.
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+COMMANDS = {
+    "serve": "Run the API, with workers or without",
+}
+
+
+class CommandError(Exception):
+    """Ends the command with a message and an exit code, and no traceback."""
+
+    def __init__(self, message: str, code: int = 1) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        print("inxmor", import_module("importlib.metadata").version("inxmor"))
+        parser.exit()
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(prog="inxmor", description="Certified model reduction with inexact solves.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=f"{summary}.", allow_abbrev=False)
+        if words[:1] == [name]:
+            module = import_module(f"inxmor_cli.{name.replace('-', '_')}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    arguments = parser.parse_args(words or ["--help"])
+    try:
+        return int(arguments.run(arguments))
+    except CommandError as error:
+        print(f"inxmor: {error}", file=sys.stderr)
+        return error.code
+    except KeyboardInterrupt:
+        return 130

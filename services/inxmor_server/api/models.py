@@ -1,0 +1,71 @@
+"""Uploading, listing and deleting models."""
+
+from contextlib import suppress
+
+import anyio
+from fastapi import APIRouter, Request, Response
+from sqlalchemy import select
+
+from inxmor_schema import Model, Page
+from inxmor_server.api.context import Context, Paged
+from inxmor_server.api.multipart import receive_files
+from inxmor_server.errors import ProblemError, UnavailableError
+from inxmor_server.ingest import ingest
+from inxmor_server.storage.lifecycle import ACTIVE
+from inxmor_server.storage.tables import JobRow, ModelRow
+
+router = APIRouter(prefix="/v1/models", tags=["models"])
+
+_FORM = {
+    "type": "object",
+    "required": ["files"],
+    "properties": {
+        "files": {"type": "array", "items": {"type": "string", "format": "binary"}, "minItems": 1},
+        "manifest": {"type": "string", "default": "", "description": "JSON that gives the kind and the roles"},
+    },
+}
+
+
+def present(row: ModelRow) -> Model:
+    stored = {name: getattr(row, name) for name in ("id", "digest", "notes", "files", "created_at")}
+    return Model.model_validate(stored | row.outline)
+
+
+@router.post(
+    "",
+    status_code=201,
+    openapi_extra={"requestBody": {"required": True, "content": {"multipart/form-data": {"schema": _FORM}}}},
+)
+async def upload_model(request: Request, response: Response, context: Context) -> Model:
+    """Read a model from one or more files. Kind and roles are inferred where only one reading fits."""
+    backend = context.backend
+    with backend.scratch.folder() as folder:
+        files, manifest = await receive_files(request, folder, backend.settings.max_json_bytes)
+        row = await anyio.to_thread.run_sync(ingest, backend, context.project, files, manifest, limiter=context.readers)
+    response.headers["Location"] = f"/v1/models/{row.id}"
+    return present(row)
+
+
+@router.get("")
+def list_models(context: Context, paging: Paged) -> Page[Model]:
+    with context.backend.database.reading() as session:
+        return paging.page(session, select(ModelRow).filter_by(project=context.project), ModelRow.id, present)
+
+
+@router.get("/{model_id}")
+def get_model(model_id: str, context: Context) -> Model:
+    with context.backend.database.reading() as session:
+        return present(context.find(session, ModelRow, model_id))
+
+
+@router.delete("/{model_id}", status_code=204)
+def delete_model(model_id: str, context: Context) -> None:
+    """Delete a model and its files. Jobs that have ended stay."""
+    with context.backend.database.writing() as session:
+        model = context.find(session, ModelRow, model_id, lock=True)
+        jobs = select(JobRow.id).filter_by(model_id=model.id).limit(1)
+        if job_id := session.scalar(jobs.where(JobRow.state.in_(ACTIVE))):
+            raise ProblemError(409, "in-use", f"The job {job_id} needs this model; wait for it or cancel it.")
+        session.delete(model)
+    with suppress(UnavailableError):  # the objects are orphans now, and will be collected
+        context.backend.objects.delete_under(f"models/{model.id}/")

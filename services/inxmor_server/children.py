@@ -1,0 +1,146 @@
+"""Work in a child process, which can be stopped even inside C code and whose crash harms nobody else.
+
+Children are forked from a server process that has imported the library, so none waits for an interpreter.
+"""
+
+import fcntl
+import multiprocessing
+import os
+import signal
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing import forkserver
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any, TypeVar
+
+import psutil
+
+from inxmor.errors import InxmorError
+from inxmor_server.errors import ProblemError, from_library
+
+Value = TypeVar("Value")
+Report = Callable[[dict[str, Any]], None]
+
+_CHECK_SECONDS = 0.05
+_context = multiprocessing.get_context("forkserver")
+_starting = threading.Lock()  # starting a child polls the others' exit codes, which only one thread may read
+
+
+class CrashError(Exception):
+    """The child died without an answer."""
+
+
+class InterruptError(Exception):
+    """The caller asked for the child to be stopped."""
+
+
+def start_fork_server() -> None:
+    """Returns at once; the server loads the library while the caller goes on starting."""
+    _context.set_forkserver_preload(["inxmor_server.tasks", __name__])
+    forkserver.ensure_running()
+
+
+def usable_memory() -> int:
+    """Four fifths of the machine's memory, or of the container's limit where that is less."""
+    total = int(psutil.virtual_memory().total)
+    with suppress(OSError, ValueError):
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total * 4 // 5
+
+
+def run_in_child(
+    task: Callable[[Report], Value],
+    *,
+    seconds: float,
+    memory_bytes: int,
+    on_record: Report = lambda _: None,
+    interrupted: Callable[[], bool] = lambda: False,
+) -> Value:
+    """The value of `task`, which must pickle. A failure or a passed limit is raised as a ProblemError."""
+    receiver, sender = _context.Pipe(duplex=False)
+    process = _context.Process(target=_child_main, args=(task, sender), daemon=True)
+    with receiver:
+        try:
+            with sender, _starting:
+                process.start()
+        except (OSError, EOFError) as error:
+            raise CrashError(f"its process could not be started ({error})") from error
+        deadline = time.monotonic() + seconds
+        try:
+            child = psutil.Process(process.pid)
+        except psutil.NoSuchProcess:  # so quick that its answer waits in the pipe
+            child = None
+        try:
+            while True:
+                if receiver.poll(_CHECK_SECONDS):
+                    try:
+                        kind, payload = receiver.recv()
+                    except (EOFError, OSError):
+                        raise CrashError(_cause_of_death(process)) from None
+                    if kind == "value":
+                        value: Value = payload
+                        return value
+                    if kind == "problem":
+                        raise payload
+                    on_record(payload)
+                if interrupted():
+                    raise InterruptError
+                if time.monotonic() > deadline:
+                    raise ProblemError(422, "timeout", f"The work was stopped at its time limit of {seconds:g} s.")
+                if _resident_bytes(child) > memory_bytes:
+                    limit = f"{memory_bytes / 2**20:.0f} MiB"
+                    raise ProblemError(422, "memory", f"The work was stopped at its memory cap of {limit}.")
+        finally:
+            if child:
+                with suppress(psutil.NoSuchProcess):
+                    child.kill()
+
+
+def _resident_bytes(child: psutil.Process | None) -> int:
+    """Resident, as the solvers reserve far more address space than they touch."""
+    try:
+        return int(child.memory_info().rss) if child else 0
+    except psutil.NoSuchProcess:
+        return 0
+
+
+def _cause_of_death(process: multiprocessing.process.BaseProcess) -> str:
+    with _starting:
+        process.join(1)
+        code = process.exitcode
+    if code is not None and code < 0:
+        return f"its process was ended by {signal.Signals(-code).name}"
+    return f"its process ended with the status {code}"
+
+
+def _child_main(task: Callable[[Report], Any], parent: Connection) -> None:
+    _die_with_parent()
+    try:
+        answer = "value", task(lambda record: parent.send(("record", record)))
+    except InxmorError as error:
+        answer = "problem", from_library(error)
+    except MemoryError:
+        answer = "problem", ProblemError(422, "memory", "The work needed more memory than the machine has.")
+    except Exception as error:
+        detail = f"A fault in inxmor stopped the work ({type(error).__name__}: {error}); please report it."
+        problem = ProblemError(500, "internal", detail)
+        problem.add_note(traceback.format_exc())
+        answer = "problem", problem
+    parent.send(answer)
+
+
+def _die_with_parent() -> None:
+    """Have the kernel end this process when the pipe from its supervisor closes, as no Python code may be running.
+
+    PR_SET_PDEATHSIG would watch the fork server, which lives as long as any of its children.
+    """
+    os.setpgid(0, 0)  # Ctrl-C is for the supervisor, which then decides about the job
+    if parent := multiprocessing.parent_process():
+        fcntl.fcntl(parent.sentinel, fcntl.F_SETOWN, os.getpid())
+        fcntl.fcntl(parent.sentinel, fcntl.F_SETFL, os.O_ASYNC)  # SIGIO, which is fatal by default
+        if not parent.is_alive():
+            os._exit(1)

@@ -1,0 +1,46 @@
+"""Every setting, read from INXMOR_* variables. With none set, the service is embedded."""
+
+from pathlib import Path
+from typing import Self
+
+from pydantic import PositiveFloat, PositiveInt, SecretStr, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+GIB = 2**30
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="INXMOR_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    data_dir: Path = Path("inxmor-data")
+    database_url: SecretStr | None = None
+    broker_url: SecretStr | None = None
+    s3_endpoint: str | None = None
+    s3_bucket: str = "inxmor"
+    s3_region: str = "us-east-1"
+    s3_access_key: SecretStr | None = None
+    s3_secret_key: SecretStr | None = None
+
+    max_upload_bytes: PositiveInt = 8 * GIB
+    max_unpacked_bytes: PositiveInt = 16 * GIB
+    max_json_bytes: PositiveInt = 16 * 2**20
+    max_states: PositiveInt = 20_000_000
+    max_channels: PositiveInt = 2000
+    max_order: PositiveInt = 2000
+
+    job_timeout_seconds: PositiveFloat = 7 * 24 * 3600
+    job_memory_bytes: PositiveInt | None = None
+    job_threads: PositiveInt | None = None
+    read_timeout_seconds: PositiveFloat = 3600
+    lease_seconds: PositiveFloat = 30
+    max_attempts: PositiveInt = 3
+
+    @model_validator(mode="after")
+    def _check_s3(self) -> Self:
+        if self.s3_endpoint and not self.s3_endpoint.startswith(("http://", "https://")):
+            raise ValueError("INXMOR_S3_ENDPOINT must be a URL that begins with http:// or https://")
+        if self.s3_endpoint and not (self.s3_access_key and self.s3_secret_key):
+            raise ValueError("INXMOR_S3_ENDPOINT needs INXMOR_S3_ACCESS_KEY and INXMOR_S3_SECRET_KEY beside it")
+        return self

@@ -1,0 +1,85 @@
+"""What runs in child processes. A task sees local files only: no database, store or secret."""
+
+import dataclasses
+import io
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from inxmor import formats, parallel
+from inxmor.certificates import certify
+from inxmor.methods import reduce
+from inxmor_schema import JobSpec
+from inxmor_server.children import Report
+from inxmor_server.plans import to_plan
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelFacts:
+    digest: str
+    outline: Json
+    notes: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadModel:
+    """Read a user's files, and write the model in its canonical form."""
+
+    files: list[Path]
+    manifest: Json | None
+    limits: formats.Limits
+    canonical: Path
+
+    def __call__(self, report: Report) -> ModelFacts:
+        system = formats.load(*self.files, manifest=self.manifest, limits=self.limits)
+        with self.canonical.open("wb") as file:
+            formats.save_canonical(system, file)
+        outline = dataclasses.asdict(system.outline)
+        return ModelFacts(digest=formats.digest(system), outline=outline, notes=list(system.notes))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    summary: Json
+    timings: dict[str, float]
+    outline: Json
+    reduced_model: bytes
+    reduced_model_digest: str
+    certificate: Json
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReduceModel:
+    """Reduce and certify, and write the evidence file."""
+
+    spec: JobSpec
+    canonical: Path
+    evidence: Path
+    threads: int
+    memory_bytes: int
+
+    def __call__(self, report: Report) -> Outcome:
+        started = time.perf_counter()
+        system = formats.load_canonical(self.canonical)
+        loaded = time.perf_counter()
+        with parallel.threads(self.threads):
+            reduction = reduce(system, to_plan(self.spec), on_record=report, memory_bytes=self.memory_bytes)
+            reduced = time.perf_counter()
+            certificate = certify(reduction, **self.spec.certificate.model_dump(), on_record=report)
+        certified = time.perf_counter()
+        np.savez(self.evidence, allow_pickle=False, **reduction.evidence.arrays())
+        model = io.BytesIO()
+        formats.save_canonical(reduction.model, model)
+        return Outcome(
+            summary=reduction.summary(),
+            timings={"load": loaded - started, "reduce": reduced - loaded, "certify": certified - reduced},
+            outline=dataclasses.asdict(reduction.model.outline),
+            reduced_model=model.getvalue(),
+            reduced_model_digest=formats.digest(reduction.model),
+            certificate=certificate.to_dict(),
+        )

@@ -1,0 +1,155 @@
+"""Real `inxmor` processes, and the requests that most tests make of them."""
+
+import io
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import httpx
+import numpy as np
+import psutil
+
+from inxmor.formats import export
+
+INXMOR = str(Path(sys.executable).with_name("inxmor"))
+ACTIVE = ("queued", "running")
+
+
+def eventually(condition, seconds=60):
+    """The first true value of `condition()`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still not so after {seconds} s"
+        time.sleep(0.03)
+    return value
+
+
+def is_running(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def endless(model_id, **options):
+    """A job on `heat(60)` or larger that runs for minutes, logging as it goes: 2000 solves of 200 futile steps."""
+    solver = {"kind": "gmres", "preconditioner": "none", "tolerance": 1e-300, "max_steps": 200}
+    return {"model_id": model_id, "method": "interpolation", "shifts": list(range(1, 1001)), "solver": solver} | options
+
+
+class Api(httpx.Client):
+    def __init__(self, url, key=None):
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        super().__init__(base_url=url, headers=headers, timeout=120, trust_env=False)
+
+    def read(self, path, **parameters):
+        answer = self.get(path, params=parameters)
+        assert answer.status_code == 200, answer.text
+        return answer.json()
+
+    def upload(self, source):
+        """The id of a model, given as a System or a path."""
+        file = (
+            (source.name, source.read_bytes()) if isinstance(source, Path) else ("m.npz", export(source, "npz").content)
+        )
+        answer = self.post("/v1/models", files={"files": file})
+        assert answer.status_code == 201, answer.text
+        return answer.json()["id"]
+
+    def submit(self, **spec):
+        answer = self.post("/v1/jobs", json=spec)
+        assert answer.status_code == 202, answer.text
+        return answer.json()["id"]
+
+    def ended(self, job_id):
+        return eventually(lambda: (job := self.read(f"/v1/jobs/{job_id}", wait=30))["state"] not in ACTIVE and job, 240)
+
+    def reduce(self, **spec):
+        """The id of a job that has succeeded."""
+        job = self.ended(self.submit(**spec))
+        assert job["state"] == "succeeded", job["error"]
+        return job["id"]
+
+    def state(self, job_id):
+        return self.read(f"/v1/jobs/{job_id}")["state"]
+
+    def arrays(self, job_id, name):
+        return dict(np.load(io.BytesIO(self.get(f"/v1/jobs/{job_id}/{name}").raise_for_status().content)))
+
+    def everything(self, path, **parameters):
+        """The items of all pages."""
+        page = self.read(path, **parameters)
+        return page["items"] + (self.everything(path, **parameters | {"cursor": page["next"]}) if page["next"] else [])
+
+
+class Process:
+    """`inxmor serve` or `inxmor worker`, which prints one line when it is ready."""
+
+    def __init__(self, arguments, environment, log):
+        self.log = log
+        with log.open("w") as errors:
+            self.popen = subprocess.Popen(
+                [INXMOR, *arguments], env=environment, stdout=subprocess.PIPE, stderr=errors, text=True
+            )
+        self._announcement = None
+
+    def ready(self):
+        self._announcement = self._announcement or self.popen.stdout.readline()
+        assert self._announcement, self.log.read_text()
+        return self
+
+    @property
+    def url(self):
+        return self.ready()._announcement.split()[-1]
+
+    def children(self):
+        """The processes that do work, which are the children of the fork server."""
+        family = psutil.Process(self.popen.pid).children()
+        return [child for parent in family if is_running(parent) for child in parent.children() if is_running(child)]
+
+    def stop(self, how=signal.SIGTERM):
+        self.popen.send_signal(how)
+        try:
+            return self.popen.wait(30)
+        finally:
+            self.popen.kill()
+            self.popen.stdout.close()
+
+
+class Deployment(ExitStack):
+    """Processes that share their settings and data. All are stopped on leaving."""
+
+    def __init__(self, folder, **settings):
+        super().__init__()
+        self.folder, self.data = folder, folder / "data"
+        self.settings = {"data_dir": self.data} | settings
+        self._started = 0
+
+    def environment(self, **settings):
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith("INXMOR_")}
+        ours = {f"INXMOR_{name.upper()}": str(value) for name, value in (self.settings | settings).items()}
+        return inherited | ours
+
+    def start(self, *arguments, **settings):
+        self._started += 1
+        process = Process(arguments, self.environment(**settings), self.folder / f"{arguments[0]}-{self._started}.log")
+        self.callback(process.stop)
+        return process
+
+    def serve(self, workers=1, **settings):
+        return self.start("serve", "--port", "0", "--workers", str(workers), **settings)
+
+    def connect(self, server, key=None):
+        return self.enter_context(Api(server.url, key))
+
+    def command(self, *arguments, **settings):
+        environment = self.environment(**settings)
+        return subprocess.run([INXMOR, *arguments], env=environment, capture_output=True, text=True, timeout=120)
+
+    def stored(self):
+        """The keys of all stored objects, and the scratch files."""
+        return {path for name in ("objects", "scratch") for path in (self.data / name).rglob("*") if path.is_file()}
