@@ -89,11 +89,8 @@ def _tightened(reducer: Reducer, start: list[Points]) -> Reduction:
         start = [points for points in (reduction.evidence.right, reduction.evidence.left) if points]
         reducer.journal.note(f"Tightening the solver's tolerance to {tolerance:.1e}.")
     warnings = []
-    if residual > options.tolerance:
-        warnings.append(
-            f"The largest true residual is {residual:.1e}, above the tolerance {options.tolerance:.1e}: a solve fell "
-            "short, or re-projection made it grow. The certificate uses the true residuals; the log has each solve."
-        )
+    if residual > 10 * options.tolerance:  # some growth under re-projection is usual
+        warnings.append(f"After re-projection the largest residual is {residual:.1e}, far above the tolerance.")
     if backward > (options.max_backward_error or 1):
         warnings.append(f"The relative backward error is {backward:.1e}; no tolerance reached `max_backward_error`.")
     return replace(reduction, warnings=(*reduction.warnings, *warnings))

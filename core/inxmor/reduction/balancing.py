@@ -49,4 +49,4 @@ def _gramian_factor(model: Modes, inputs: Array, rank: int, *, conjugate: bool =
     # Split Z into parts that are conjugate-symmetric over the pairs of modes, as real states are.
     mirror = Z[model.partner].conj()
     parts = model.real_rows(np.hstack([Z + mirror, -1j * (Z - mirror)]) / 2)
-    return np.linalg.qr(parts.T, mode="r").T if parts.shape[1] > len(parts) else parts
+    return np.transpose(np.linalg.qr(parts.T, mode="r")) if parts.shape[1] > len(parts) else parts

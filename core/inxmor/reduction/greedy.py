@@ -20,7 +20,8 @@ from inxmor.systems.poles import finite_poles
 
 _SMALL = 120  # a model with no more states is its own surrogate
 _SKETCH = 200  # rows of the random sketch from which residual norms are estimated
-_PEAKS = 4
+_PEAKS = 3
+_INDEPENDENT = 1e-11  # a vector closer than this to the span of the others adds only rounding error
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Choice:
     """Interpolation data, and the relative error of their interpolant over the sampled frequencies."""
 
     sides: list[Points]
+    bases: list[Array]  # in the surrogate's coordinates
     error: float
     stable: bool
 
@@ -62,7 +64,10 @@ class Greedy:
             Points(np.zeros(0, complex), np.zeros((0, n), complex), system.real)
             for n in (system.inputs, system.outputs)
         ]
-        current, misfit = Choice(empty[: self.sides], 1.0, True), self.response
+        current, misfit = (
+            Choice(empty[: self.sides], [np.zeros((system.states, 0))] * self.sides, 1.0, True),
+            self.response,
+        )
         while (room := order - len(current.sides[0])) and current.error > 1e-13:
             trials = [self._trial(current, *point) for point in self._candidates(misfit, room)]
             scored = [(self._merit(current, trial[0], room), k, trial) for k, trial in enumerate(trials) if trial]
@@ -110,7 +115,7 @@ class Greedy:
         if np.linalg.norm(score) <= accuracy:
             return False
         peaks = _peaks(score, _PEAKS + space.size // 16)
-        sides = [self._extended(None, _off_axis(self.grid[peaks]), rows[peaks]) for rows in directions]
+        sides = [self._points(_off_axis(self.grid[peaks]), rows[peaks]) for rows in directions]
         return probe(self.workspace, sides) > 0
 
     def _candidates(self, misfit: Array, room: int) -> Iterator[tuple[complex, Array, Array]]:
@@ -120,35 +125,39 @@ class Greedy:
             left, _, right = np.linalg.svd(misfit[k])
             b, c, point = right[0].conj(), left[:, 0].conj(), self.grid[k]
             if room > 1 or not self.surrogate.real:
-                yield _off_axis(point), b, c
+                yield complex(_off_axis(point)), b, c
                 yield point + 0.2 * abs(point), b, c
             for factor in (1, 0.3, 3):
                 real = (np.linalg.svd(np.vstack([row.real, row.imag]))[2][0] + 0j for row in (b, c))
                 yield factor * abs(point) + 0j, *real
 
     def _trial(self, current: Choice, point: complex, b: Array, c: Array) -> tuple[Choice, Array] | None:
-        sides = [
-            self._extended(old, np.array([point]), row[None]) for old, row in zip(current.sides, (b, c), strict=False)
-        ]
+        sides, bases = [], []
         try:
-            spans = [points.real_span(points.solve_dense(facing(self.surrogate, k))) for k, points in enumerate(sides)]
-            bases = [np.linalg.qr(span)[0] for span in spans]
+            for side, (old, basis, row) in enumerate(zip(current.sides, current.bases, (b, c), strict=False)):
+                new = self._points(np.array([point]), row[None])
+                span = new.real_span(new.solve_dense(facing(self.surrogate, side)))
+                Q, R = np.linalg.qr(np.hstack([basis, span / (np.linalg.norm(span) or 1.0)]))
+                if len(R) < len(old) + len(new) or abs(R.diagonal()).min() < _INDEPENDENT:
+                    return None
+                sides.append(
+                    Points(np.r_[old.shifts, new.shifts], np.vstack([old.directions, new.directions]), new.mirrored)
+                )
+                bases.append(Q)
             model = self.surrogate.project(bases[0], bases[-1])
             misfit = self.response - model.response(self.grid)
         except NumericalError:
             return None
         error = float(np.sqrt(self.weights @ (abs(misfit) ** 2).sum(axis=(1, 2))))
-        if not np.isfinite(error) or model.states < len(sides[0]):
+        if not np.isfinite(error):
             return None
         poles = finite_poles(model)
-        return Choice(sides, error, poles is None or bool((poles.real < 0).all())), misfit
+        return Choice(sides, bases, error, poles is None or bool((poles.real < 0).all())), misfit
 
-    def _extended(self, old: Points | None, shifts: Array, directions: Array) -> Points:
+    def _points(self, shifts: Array, directions: Array) -> Points:
         real = self.workspace.system.real
         if real and shifts.imag.all():
             shifts, directions = np.r_[shifts, shifts.conj()], np.vstack([directions, directions.conj()])
-        if old is not None:
-            shifts, directions = np.r_[old.shifts, shifts], np.vstack([old.directions, directions])
         return Points(shifts, directions, real)
 
     @staticmethod

@@ -50,7 +50,8 @@ def _rank(projection: Projection) -> int:
 
 def _fewer(points: Points, needed: Array, order: int) -> Points:
     """`order` of the points, the needed ones first. A pair with room for one member becomes a real point."""
-    shifts, directions = [], []
+    shifts: list[complex] = []
+    directions: list[Array] = []
     for j in points.leaders[np.argsort(~needed[points.leaders], kind="stable")]:
         shift, direction, room = points.shifts[j], points.directions[j], order - len(shifts)
         if room and points.mirrored and shift.imag:

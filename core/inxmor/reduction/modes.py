@@ -152,7 +152,7 @@ class Modes:
     def partner(self) -> Array:
         """The index of each mode's conjugate."""
         leaders, reals = self._layout
-        return np.r_[:reals, leaders : len(self), reals:leaders]
+        return np.asarray(np.r_[:reals, leaders : len(self), reals:leaders])
 
     def _solve(self, rhs: Array, shifts: Array, reals: int, sign: int) -> Array:
         """A real orthonormal basis for the columns (σⱼ − A)⁻¹ rhsⱼ; `sign` −1 transposes A."""

@@ -1,7 +1,7 @@
 """What to compute, and every check on it that needs no arithmetic on the model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -39,6 +39,12 @@ class Plan:
     @property
     def solver_kind(self) -> SolverKind:
         return self.solver.kind or ("direct" if self.method == "irka" else "subspace")
+
+    def resolved(self, model: Outline) -> "Plan":
+        """With the solver's kind filled in. Interpolation of a modest model is exact unless asked otherwise."""
+        modest = model.states <= 10_000 and self.solver.preconditioner == "auto"
+        exact = self.method == "irka" or (self.method == "interpolation" and modest)
+        return replace(self, solver=replace(self.solver, kind=self.solver.kind or ("direct" if exact else "subspace")))
 
     def check(self, model: Outline, initial: Outline | None = None) -> None:
         """Raise InputError for whatever can be known wrong before running.

@@ -8,6 +8,7 @@ import numpy as np
 from inxmor.errors import InputError, NumericalError
 from inxmor.journal import Journal
 from inxmor.reduction.greedy import Greedy
+from inxmor.reduction.instability import unstable_error
 from inxmor.reduction.interpolation import interpolate_at
 from inxmor.reduction.landscape import Landscape
 from inxmor.reduction.modes import Modes
@@ -17,6 +18,7 @@ from inxmor.reduction.projection import Projection
 from inxmor.reduction.result import Reduction, StopReason
 from inxmor.reduction.singular import ImproperError, algebraic_part, plainly_regular
 from inxmor.solvers import SOLVERS
+from inxmor.solvers.factorization import PoleError
 from inxmor.solvers.points import Points, format_point
 from inxmor.solvers.workspace import Workspace
 from inxmor.systems import System
@@ -27,7 +29,7 @@ from inxmor.systems.poles import finite_poles
 class Reducer:
     def __init__(self, system: System, plan: Plan, journal: Journal, memory_bytes: int | None) -> None:
         plan.check(system.outline)
-        self.plan, self.journal = plan, journal
+        self.plan, self.journal = plan.resolved(system.outline), journal
         self.given = plan.given_points(system.outline)
         self.system = system.select(plan.inputs, plan.outputs).as_sparse()
         for terms, field in ((self.system.B, "inputs"), (self.system.C, "outputs")):
@@ -79,7 +81,10 @@ class Reducer:
             solver = SOLVERS[self.plan.solver_kind](self.workspace)
             return self._result(interpolate_at(self.workspace, solver, start, tolerance), "interpolated")
         searched = self.journal.phase != "prepare"
-        outcome = self.optimizer.run(Modes.mirroring(*start), tolerance, searched=searched)
+        try:
+            outcome = self.optimizer.run(Modes.mirroring(*start), tolerance, searched=searched)
+        except PoleError as error:  # IRKA's shifts are in the right half-plane, where a stable model has no pole
+            raise unstable_error(error.shift) from error
         return self._result(outcome.last.payload, outcome.reason)
 
     def _result(self, projection: Projection, reason: StopReason) -> Reduction:
@@ -92,6 +97,11 @@ class Reducer:
             warnings.append(
                 f"The reduced model has order {model.states}, not {asked}: further states would add nothing "
                 "beyond rounding error, or would not be stable."
+            )
+        if projection.residual > plan.solver.tolerance:
+            warnings.append(
+                f"A solve stopped at the residual {projection.residual:.1e}, above the tolerance "
+                f"{plan.solver.tolerance:.1e}. The certificate uses the true residuals; the log has each solve."
             )
         if reason in ("max_iterations", "stalled"):
             why = "within `max_iterations`" if reason == "max_iterations" else "before progress stalled"

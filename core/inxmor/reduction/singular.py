@@ -46,8 +46,8 @@ def algebraic_part(system: System) -> AlgebraicPart | None:
         )
     right, left = _limit(system, 1e4 * base), _limit(system.T, 1e4 * base)
     constant = C @ right
-    if (right := _null_vectors(E, C, right, constant)) is not None:
-        return AlgebraicPart(right, np.zeros_like(left))
+    if (primal := _null_vectors(E, C, right, constant)) is not None:
+        return AlgebraicPart(primal, np.zeros_like(left))
     if (dual := _null_vectors(E.T, system.matrices["B"].T, left, constant.T)) is not None:
         return AlgebraicPart(np.zeros((system.states, system.inputs)), dual)
     raise ImproperError(
@@ -76,7 +76,7 @@ def _semi_explicit(system: System) -> AlgebraicPart | None:
 
 def _limit(system: System, shift: float) -> Array:
     """K⁻¹B with the finite modes filtered out: each pass shrinks them by their poles over the shift."""
-    E, B = system.matrices["E"], system.matrices["B"]
+    E, B = system.matrices["E"], system.B(0)
     lu = sparse_linalg.splu(sparse.csc_array(system.K(shift), dtype=float if system.real else complex))
     states = lu.solve(B)
     for _ in range(4):

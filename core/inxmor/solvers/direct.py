@@ -7,7 +7,7 @@ import numpy as np
 
 from inxmor.arrays import Array, real_if_possible
 from inxmor.parallel import in_parallel
-from inxmor.solvers.factorization import pole_error
+from inxmor.solvers.factorization import PoleError
 from inxmor.solvers.interface import SIDES, Solution, facing, worst
 from inxmor.solvers.points import Points
 from inxmor.solvers.workspace import Workspace
@@ -33,7 +33,7 @@ class DirectSolver:
             solutions = self._solve(sides)
         for points, solution in zip(sides, solutions, strict=True):
             if solution.sizes.max() > _SINGULAR:
-                raise pole_error(points.shifts[solution.sizes.argmax()])
+                raise PoleError(points.shifts[solution.sizes.argmax()])
         return solutions
 
     def _solve(self, sides: Sequence[Points]) -> list[Solution]:
@@ -46,7 +46,7 @@ class DirectSolver:
             start = time.perf_counter()
             lu = factorizer.lu(shift)
             for side, (points, block) in enumerate(zip(sides, blocks, strict=True)):
-                for j in np.flatnonzero(points.shifts == shift):
+                for j in np.flatnonzero(points.shifts == shift).tolist():
                     rhs = points.right_hand_side(facing(system, side), j, block)[:, None]
                     x = lu.solve(rhs, bool(side))
                     for _ in range(self._refinements):

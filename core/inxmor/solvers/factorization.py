@@ -125,12 +125,17 @@ class Factorizer:
                     f"The incomplete LU of K(s) broke down at the shift {format_point(shift)}; "
                     "use the preconditioner `lu`."
                 ) from error
-            raise pole_error(shift) from error
+            raise PoleError(shift) from error
         return Factorization(lu, order, not np.iscomplexobj(matrix), self.system.symmetric and method is splu)
 
 
-def pole_error(shift: complex) -> NumericalError:
-    return NumericalError(
-        f"The shift {format_point(shift)} is a pole of the model: K(s) is singular there. Move that shift; "
-        "if every shift fails, the model's equations do not determine its states."
-    )
+class PoleError(NumericalError):
+    def __init__(self, shift: complex) -> None:
+        super().__init__(shift)
+        self.shift = shift
+
+    def __str__(self) -> str:
+        return (
+            f"The shift {format_point(self.shift)} is a pole of the model: K(s) is singular there. Move that shift; "
+            "if every shift fails, the model's equations do not determine its states."
+        )

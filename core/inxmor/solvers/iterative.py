@@ -22,7 +22,7 @@ class IterativeSolver:
         blocks = [self._guesses(side, points) for side, points in enumerate(sides)]
         shifts = list(dict.fromkeys(complex(points.shifts[j]) for points in sides for j in points.leaders))
         for shift, site in zip(shifts, self.workspace.preconditioners.assign(np.array(shifts)), strict=True):
-            columns = [list(np.flatnonzero(points.shifts == shift)) for points in sides]
+            columns = [np.flatnonzero(points.shifts == shift).tolist() for points in sides]
             while any(columns):  # right and left vectors at one shift pair up in turn, lower derivatives first
                 members = [(side, queue.pop(0)) for side, queue in enumerate(columns) if queue]
                 self._solve_at(shift, site, members, sides, blocks, tolerance)

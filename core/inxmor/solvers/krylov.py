@@ -96,7 +96,7 @@ def _recur(main: LinearProblem, dual: LinearProblem | None, s: Array, effort: Ef
     p, q, previous = np.zeros_like(r), np.zeros_like(r), 1.0
     while effort.steps < max_steps:
         z = main.precondition(r)
-        rho = s @ z
+        rho = np.dot(s, z)
         if not abs(rho) > _BREAKDOWN * float(abs(s) @ abs(z)):
             return False
         p = z + rho / previous * p

@@ -14,7 +14,7 @@ Stopping = Literal["right_hand_side", "solution"]
 class SolverOptions:
     """The `solver` part of a job.
 
-    kind: None takes the method's own: `subspace` for InxIRKA and interpolation, `direct` for IRKA.
+    kind: None takes the method's own: see `Plan.resolved`.
     tolerance: the paper's ε, on true residuals.
     stopping: what a residual is measured against: the norm of the right-hand side, or of the solution.
     max_steps: iterations of one BiCG or GMRES solve, or expansions for one set of shifts.

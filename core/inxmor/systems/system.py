@@ -103,8 +103,8 @@ class System:
     @cached_property
     def T(self) -> "System":
         """The dual system, H(s)ᵀ. Its right-hand problems are this system's left-hand ones."""
-        weights = (weight.T if weight else None for weight in (self.output_weight, self.input_weight))
-        return System(self.kind, self.K.T, self.C.T, self.B.T, self.D.T, *weights)
+        first, last = (weight.T if weight else None for weight in (self.output_weight, self.input_weight))
+        return System(self.kind, self.K.T, self.C.T, self.B.T, self.D.T, first, last)
 
     def as_sparse(self) -> "System":
         return self if sparse.issparse(self.K.terms[0].matrix) else replace(self, K=self.K.map(sparse.csr_array))
