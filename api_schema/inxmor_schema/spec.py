@@ -13,7 +13,7 @@ LabelValue = Annotated[str, Field(max_length=500, pattern=PRINTABLE)]
 
 class SolverSpec(RequestBody):
     kind: Literal["subspace", "bicg", "gmres", "direct"] | None = None
-    """By default `direct` for `irka`, and `subspace` otherwise."""
+    """By default chosen from the method and the size of the model."""
     tolerance: Real = 1e-6
     """The bound ε on true relative residuals."""
     preconditioner: Literal["auto", "lu", "amg", "ilu", "none"] = "auto"

@@ -47,6 +47,6 @@ def _checked(spec: JobSpec, model: Outline, settings: Settings) -> Json:
         "inputs": spec.inputs or list(range(model.inputs)),
         "outputs": spec.outputs or list(range(model.outputs)),
         "max_order": max_order,
-        "solver": spec.solver.model_dump() | {"kind": plan.solver_kind},
+        "solver": spec.solver.model_dump() | {"kind": plan.resolved(model).solver.kind},
         "timeout_seconds": timeout,
     }
