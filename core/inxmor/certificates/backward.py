@@ -48,7 +48,7 @@ def perturbation(system: System, evidence: Evidence) -> Perturbation:
     inverse = np.linalg.inv(inner(Qw, Qv))
     blocks = ((Rb, Qw.conj()), (Qv.conj(), Rc), (Rb @ inverse, Qv @ inverse), (Qw, Rc))
     triangles = in_parallel(lambda pair: np.linalg.qr(np.hstack(pair), mode="r"), blocks)
-    least, oblique = (linalg.svdvals(triangles[k] @ triangles[k + 1].T) for k in (0, 2))
+    least, oblique = (linalg.svdvals(triangles[k] @ np.transpose(triangles[k + 1])) for k in (0, 2))
     return Perturbation([sizes for _, _, sizes in factors], least, oblique, _reference(system, evidence))
 
 

@@ -44,7 +44,7 @@ def certify(
         "oblique_norm_2": found.oblique[0],
         "oblique_norm_fro": np.linalg.norm(found.oblique),
     }
-    right, left = [*(sizes.tolist() for sizes in found.residuals), []][:2]
+    right, left = found.residuals[0].tolist(), found.residuals[1].tolist() if reduction.evidence.left else []
     return Certificate(
         residuals={"right": right, "left": left},
         backward_error={name: Bound(float(value), "guaranteed") for name, value in values.items()},
