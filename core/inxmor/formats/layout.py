@@ -14,6 +14,12 @@ from inxmor.systems import Coefficient, System, Term, TermSum
 LAYOUT_NAME = "inxmor"
 WEIGHTS = ("input_weight", "output_weight")
 _VERSION = 1
+_ONE, _S = Coefficient(), Coefficient(power=1)
+_COEFFICIENTS = {
+    "K": {"E": _S, "A": Coefficient(numerator=(-1,)), "M": Coefficient(power=2), "G": _S, "K": _ONE},
+    "B": {"B": _ONE},
+    "C": {"C": _ONE, "C0": _ONE, "C1": _S},
+}
 
 
 def named_matrices(system: System) -> dict[str, Matrix]:
@@ -36,10 +42,7 @@ def layout_of(system: System) -> dict[str, Any]:
 
 def system_from(layout: dict[str, Any], matrix: Callable[[str], Matrix]) -> System:
     """The inverse of `layout_of` and `named_matrices`. It checks nothing about the matrices."""
-    if layout["version"] != _VERSION:
-        raise InputError(
-            f"The model was saved in version {layout['version']} of the format; upgrade inxmor to read it."
-        )
+    _check_version(layout)
 
     def term(role: str, **coefficient: Any) -> Term:
         return Term(role, Coefficient(**coefficient), matrix(role))
@@ -50,3 +53,36 @@ def system_from(layout: dict[str, Any], matrix: Callable[[str], Matrix]) -> Syst
     K, B, C = (TermSum(tuple(term(**fields) for fields in layout["terms"][letter])) for letter in "KBC")
     input_weight, output_weight = map(weight, WEIGHTS)
     return System(layout["kind"], K, B, C, matrix("D"), input_weight, output_weight, tuple(layout["notes"]))
+
+
+def manifest_from(layout: dict[str, Any], source: Callable[[str], str]) -> dict[str, Any]:
+    """The manifest for the same system, so that an uploaded export passes the checks that any model does."""
+    _check_version(layout)
+    kind, terms = layout["kind"], layout["terms"]
+    manifest: dict[str, Any] = {"kind": kind, "matrices": {"D": source("D")}}
+    for name in layout.keys() & WEIGHTS:
+        manifest[name] = manifest_from(layout[name], lambda role: source(f"{name}_{role}"))  # noqa: B023
+    if kind == "general":
+        return manifest | {"terms": {part: [_with_matrix(term, source) for term in terms[part]] for part in "KBC"}}
+    delays = {}
+    for part in "KBC":
+        for term in terms[part]:
+            role = term["role"]
+            expected = to_json(_COEFFICIENTS[part].get(role.rstrip("0123456789") if role[0] == "A" else role))
+            if kind == "delay" and role not in ("E", "A") and expected:
+                delays[{"B": "input", "C": "output"}.get(role, role)] = expected["delay"] = term["delay"]
+            if expected is None or term != {"role": role, **expected}:
+                raise InputError(
+                    f"The layout gives {role!a} a coefficient that its kind lacks; use a general manifest."
+                )
+            manifest["matrices"][role] = source(role)
+    return manifest | ({"delays": delays} if delays else {})
+
+
+def _with_matrix(term: dict[str, Any], source: Callable[[str], str]) -> dict[str, Any]:
+    return {"matrix": source(term["role"])} | {key: value for key, value in term.items() if key != "role"}
+
+
+def _check_version(layout: dict[str, Any]) -> None:
+    if layout["version"] != _VERSION:
+        raise InputError(f"The model was saved in version {layout['version']!a} of the format; upgrade inxmor.")

@@ -1,67 +1,105 @@
 """From files to a checked system."""
 
-import os
-import re
+import json
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
+from os import PathLike as OsPathLike
 from typing import Any
 
+import numpy as np
+
 from inxmor.errors import InputError
-from inxmor.formats.limits import Limits, shape_text
-from inxmor.formats.readers import variables_in
-from inxmor.formats.variables import File, Variable, reading
-from inxmor.systems import System, descriptor
-
-_ROLES = ("E", "A", "B", "C", "D")
-
-
-class InferenceError(InputError):
-    """The files fit no reading, or several. `details` holds what was `found`, and a `manifest` to edit."""
-
-    details: dict[str, Any]
+from inxmor.formats.contents import Contents, PathLike, listing, open_file, opened
+from inxmor.formats.doubts import refuse_discrete_time
+from inxmor.formats.expressions import Evaluator
+from inxmor.formats.inference import infer, refusal
+from inxmor.formats.labels import labels_of
+from inxmor.formats.layout import LAYOUT_NAME, manifest_from
+from inxmor.formats.limits import DEFAULT_LIMITS, Limits
+from inxmor.formats.manifest import build, checked, missing_roles
+from inxmor.formats.readers import json_files
+from inxmor.formats.readers.text import as_text
+from inxmor.formats.variables import Variable, reading
+from inxmor.systems import System
 
 
 def load(
-    *paths: str | os.PathLike[str],
-    manifest: Mapping[str, Any] | str | os.PathLike[str] | None = None,
-    limits: Limits = Limits(),  # noqa: B008 (it is frozen)
+    *paths: PathLike, manifest: Mapping[str, Any] | PathLike | None = None, limits: Limits = DEFAULT_LIMITS
 ) -> System:
-    """Read a descriptor model from files. Every assumption made is in the result's `notes`."""
-    if manifest is not None:
-        raise InputError("A manifest cannot be used; name the variables or files E, A, B, C and D.")
-    with ExitStack() as stack:
-        found = []
-        for path in map(Path, paths):
-            try:
-                stream = stack.enter_context(path.open("rb"))
-            except OSError as error:
-                raise InputError(f"{path.name} cannot be opened: {error.strerror}.") from error
-            found += variables_in(File(path.name, stream, limits))
-        roles = _roles(found)
-        matrices = {}
-        for role, variable in roles.items():
-            limits.check_shape(variable.source, variable.shape)
-            with reading(variable.source):
-                matrices[role] = variable.read()
-    A, B, C = ((*matrices[role].shape, 1, 1) for role in "ABC")
-    limits.check_model(A[0], B[1], C[0] if matrices["C"].ndim > 1 else 1)
-    notes = ["Read as a descriptor model: " + ", ".join(f"{role} from {v.source}" for role, v in roles.items()) + "."]
-    notes += [f"There is no {role}; it is {default}." for role, default in (("E", "I"), ("D", 0)) if role not in roles]
-    return replace(descriptor(**matrices), notes=tuple(notes))
+    """Read a model from files of any supported format, each recognised by its content.
+
+    Kind and roles are inferred where only one reading fits; `manifest`, a dict or the path of a JSON file, settles
+    the rest. Every assumption made is in the result's `notes`.
+    """
+    if not paths and manifest is None:
+        raise InputError("No file was given; name the model's files.")
+    with opened(paths, limits) as contents, np.errstate(all="ignore"):  # NaNs are reported with their positions
+        evaluator = Evaluator(contents)
+        system = build(_complete(contents, manifest), evaluator)
+        refuse_discrete_time(contents.variables, beside=evaluator.used)
+        unused = [v for v in contents.variables if not evaluator.used.keys() & {v, *v.readings}]
+        if unused := [v for v in unused if (v.is_matrix and v.leaf not in ("ABCD", "nx")) or v.problem]:
+            contents.notes.append(f"Not used: {listing(unused)}.")
+    return replace(system, notes=tuple(dict.fromkeys(contents.notes)))
 
 
-def _roles(found: list[Variable]) -> dict[str, Variable]:
-    fits = {role: [v for v in found if role in re.split(r"[\W_]", (v.name or v.file).upper())] for role in _ROLES}
-    faults = [f"no {role}" for role in "ABC" if not fits[role]]
-    faults += [f"more than one {role}" for role in _ROLES if len(fits[role]) > 1]
-    if not faults:
-        return {role: fit[0] for role, fit in fits.items() if fit}
-    listing = ", ".join(f"{v.source} ({shape_text(v.shape)})" for v in found) or "nothing"
-    error = InferenceError(f"The files hold {' and '.join(faults)}; name each matrix by its role. Found: {listing}.")
-    error.details = {
-        "found": [{"source": v.source, "shape": list(v.shape)} for v in found],
-        "manifest": {"kind": "descriptor", "matrices": {role: fit[0].source for role, fit in fits.items() if fit}},
-    }
-    raise error
+def _complete(contents: Contents, manifest: Mapping[str, Any] | PathLike | None) -> dict[str, Any]:
+    if isinstance(manifest, str | OsPathLike):
+        with ExitStack() as stack:
+            file = open_file(manifest, contents, stack)
+            with reading(file.name):
+                manifest = json_files.parse(as_text(file, file.bytes_at(0, 2**10)))
+    given = checked({} if manifest is None else manifest)
+    if not missing_roles(given):
+        return given
+    records = [v for v in contents.variables if _is_record(v)]
+    if len(records) > 1:
+        raise InputError(
+            f"{' and '.join(v.file for v in records[:3])} each describe a model; give one model at a time."
+        )
+    if records:
+        stored = _stored_manifest(contents, records[0])
+        given = stored | given | {"matrices": stored["matrices"] | given["matrices"]}
+        if not missing_roles(given):
+            return given
+    refuse_discrete_time(contents.variables)
+    return infer(contents, given)
+
+
+def _is_record(variable: Variable) -> bool:
+    is_text = not (variable.is_matrix or variable.problem)
+    if is_text and variable.name == json_files.MANIFEST_NAME:
+        return isinstance(variable.read(), dict)
+    return is_text and variable.leaf == LAYOUT_NAME
+
+
+def _stored_manifest(contents: Contents, record: Variable) -> dict[str, Any]:
+    """The manifest that came as one of the files, or the one that an export's layout amounts to."""
+    content = record.read()
+    if record.name == json_files.MANIFEST_NAME:
+        contents.notes.append(f"The manifest is {record.file}.")
+        return checked(content)
+    named: set[Variable] = set()
+    by_source = {variable.source: variable for variable in contents.variables}
+
+    def source(name: str) -> str:
+        inside, beside = (
+            f"{record.file}:{record.scope}{name}",
+            record.file[: record.file.rfind("/") + 1] + f"{name}.mtx",
+        )
+        if not (variable := by_source.get(inside) or by_source.get(beside)):
+            raise InputError(
+                f"{record.file} describes a model with a matrix {name!a}, which is missing; export it again."
+            )
+        named.add(variable)
+        return variable.source
+
+    with reading(record.file):
+        manifest = checked(manifest_from(json.loads(content) if isinstance(content, str) else content, source))
+    if others := [variable for variable in labels_of(contents.variables) if variable not in named]:
+        raise refusal(
+            contents, [f"{record.file} describes a whole model, but there is also {listing(others)}."], manifest
+        )
+    contents.notes.append(f"Read as {record.file} describes it, which is an export.")
+    return manifest

@@ -1,0 +1,113 @@
+"""FMI 2.0 units, for model exchange and co-simulation."""
+
+import logging
+import platform
+import shutil
+import subprocess
+import tempfile
+import uuid
+from importlib import resources
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+
+from inxmor.arrays import Array
+from inxmor.errors import InputError
+from inxmor.formats.digests import digest
+from inxmor.formats.state_space import StateSpace, state_space
+from inxmor.systems import System
+
+_PLATFORMS = {"Linux": ("linux64", ".so"), "Darwin": ("darwin64", ".dylib")}
+_COMPILE_SECONDS = 120
+
+
+def fmu_files(system: System) -> dict[str, bytes]:
+    """The members of the FMU's zip. They hold numbers and fixed text only, nothing that a user wrote."""
+    if not system.real:
+        raise InputError("An FMU has real signals, and this model is complex; use npz.")
+    model = state_space(system, "An FMU")
+    if not all(np.isfinite(matrix).all() for matrix in model):
+        raise InputError("The model's explicit form overflows; rescale it, or use npz.")
+    content = digest(system)
+    code = content.removeprefix("sha256:")
+    identifier, guid = f"inxmor_{code[:8]}", f"{{{uuid.UUID(code[:32])}}}"
+    sources = {name: resources.files(__name__).joinpath(name).read_bytes() for name in ("model.c", "fmi2_minimal.h")}
+    sources["matrices.h"] = _matrices(model, guid).encode()
+    files = {"modelDescription.xml": _description(model, identifier, guid, content)}
+    return files | {f"sources/{name}": text for name, text in sources.items()} | _binary(sources, identifier)
+
+
+def _matrices(model: StateSpace, guid: str) -> str:
+    (p, m), n = model.D.shape, len(model.A)
+    lines = [f'#define MODEL_GUID "{guid}"', f"enum {{ NX = {n}, NU = {m}, NY = {p} }};"]
+    for name, matrix in model._asdict().items():
+        rows = (", ".join(map(repr, row)) + "," for row in matrix.tolist())
+        lines += [f"static const double {name}[] = {{", *rows, "};"]
+    return "\n".join(lines) + "\n"
+
+
+def _description(model: StateSpace, identifier: str, guid: str, content: str) -> bytes:
+    """The variables are u, y, x and der(x), in the order of the value references in model.c."""
+    (p, m), n = model.D.shape, len(model.A)
+    root = Element("fmiModelDescription", fmiVersion="2.0", modelName=identifier, guid=guid)
+    root.attrib |= {"description": f"Linear model {content}", "generationTool": "inxmor"}
+    root.attrib |= {"variableNamingConvention": "structured", "numberOfEventIndicators": "0"}
+    shared = {"modelIdentifier": identifier, "canNotUseMemoryManagementFunctions": "true"}
+    shared |= dict.fromkeys(("canGetAndSetFMUstate", "canSerializeFMUstate", "providesDirectionalDerivative"), "true")
+    for tag, flag in (
+        ("ModelExchange", "completedIntegratorStepNotNeeded"),
+        ("CoSimulation", "canHandleVariableCommunicationStepSize"),
+    ):
+        SubElement(SubElement(SubElement(root, tag, shared | {flag: "true"}), "SourceFiles"), "File", name="model.c")
+    SubElement(SubElement(root, "LogCategories"), "Category", name="logStatusError")
+    variables = SubElement(root, "ModelVariables")
+
+    def declare(name: str, real: dict[str, str], **attributes: str) -> None:
+        attributes = {"name": name, "valueReference": str(len(variables))} | attributes
+        SubElement(SubElement(variables, "ScalarVariable", attributes), "Real", real)
+
+    for k in range(m):
+        declare(f"u{k}", {"start": "0"}, causality="input")
+    for k in range(p):
+        declare(f"y{k}", {}, causality="output")
+    for k in range(n):
+        declare(f"x{k}", {"start": "0"}, initial="exact")
+    for k in range(n):
+        declare(f"der(x{k})", {"derivative": str(m + p + k + 1)})
+
+    # An output that lists no input has no feedthrough, which spares the importer an algebraic loop.
+    def unknown(index: int, on_inputs: Array, on_states: Array) -> dict[str, str]:
+        known = [*(np.flatnonzero(on_inputs) + 1), *(np.flatnonzero(on_states) + m + p + 1)]
+        return {"index": str(index + 1), "dependencies": " ".join(map(str, known))}
+
+    outputs = [unknown(m + k, model.D[k], model.C[k]) for k in range(p)]
+    derivatives = [unknown(m + p + n + k, model.B[k], model.A[k]) for k in range(n)]
+    structure = SubElement(root, "ModelStructure")
+    for tag, unknowns in (
+        ("Outputs", outputs),
+        ("Derivatives", derivatives),
+        ("InitialUnknowns", outputs + derivatives),
+    ):
+        SubElement(structure, tag).extend([Element("Unknown", attributes) for attributes in unknowns])
+    indent(root)
+    return bytes(tostring(root, encoding="UTF-8", xml_declaration=True))
+
+
+def _binary(sources: dict[str, bytes], identifier: str) -> dict[str, bytes]:
+    """The shared library for this machine, or nothing where it has no working compiler."""
+    compiler = shutil.which("cc") or shutil.which("gcc") or shutil.which("clang")
+    target = _PLATFORMS.get(platform.system())
+    if not (compiler and target):
+        return {}
+    library = identifier + target[1]
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in sources.items():
+            Path(folder, name).write_bytes(text)
+        command = [compiler, "-std=c99", "-O2", "-fPIC", "-shared", "model.c", "-o", library]
+        try:
+            subprocess.run(command, cwd=folder, check=True, capture_output=True, timeout=_COMPILE_SECONDS)
+        except (OSError, subprocess.SubprocessError) as error:
+            logging.getLogger(__name__).warning("The FMU has C source only, as compiling it failed: %s", error)
+            return {}
+        return {f"binaries/{target[0]}/{library}": Path(folder, library).read_bytes()}

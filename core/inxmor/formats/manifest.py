@@ -1,0 +1,179 @@
+"""From a manifest to a system."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, get_args
+
+from inxmor.arrays import Matrix
+from inxmor.errors import InputError, LimitError
+from inxmor.formats.expressions import Evaluator, Wanted, fields
+from inxmor.formats.layout import WEIGHTS
+from inxmor.formats.limits import shape_text
+from inxmor.formats.readers.json_files import number
+from inxmor.formats.variables import printable
+from inxmor.systems import Coefficient, Kind, System, delay, descriptor, general, second_order, weighted
+
+_FIELDS = ("kind", "matrices", "delays", "terms", *WEIGHTS)
+_ROLES = {"descriptor": "A E B C D", "delay": "A E B C D", "second_order": "K M G B C0 C1 D", "general": "D"}
+_DEFAULTS = {"E": "the identity", "G": "zero (no damping)", "D": "zero"}
+_OPTIONAL = (*_DEFAULTS, "C0", "C1")
+_COEFFICIENT = ("power", "delay", "numerator", "denominator")
+_MOST_WEIGHT_STATES = 1_000
+
+
+def checked(manifest: Any, where: str = "The manifest") -> dict[str, Any]:
+    """A copy with known fields only, and with `matrices`. An optional role may be null, so that none is inferred."""
+    settings = {key: value for key, value in fields(manifest, where, _FIELDS).items() if value is not None}
+    if settings.get("kind", "descriptor") not in get_args(Kind):
+        raise InputError(
+            f"{where} has the kind {printable(repr(settings['kind']))}; choose from {', '.join(get_args(Kind))}."
+        )
+    for key in ("matrices", "delays"):
+        if not isinstance(settings.get(key, {}), Mapping) or not all(isinstance(k, str) for k in settings.get(key, {})):
+            raise InputError(f"{where}: `{key}` must be an object, with roles as its keys.")
+    matrices = settings.get("matrices", {}).items()
+    return settings | {"matrices": {role: spec for role, spec in matrices if spec is not None or role in _OPTIONAL}}
+
+
+def kind_of(manifest: Mapping[str, Any]) -> str | None:
+    """The kind that a manifest states or implies."""
+    roles = set(manifest["matrices"])
+    signs = {
+        "general": "terms" in manifest,
+        "delay": "delays" in manifest or "A1" in roles,
+        "second_order": roles & {"M", "G", "K", "C0", "C1"},
+        "descriptor": roles & {"E", "A"},
+    }
+    return manifest.get("kind") or next((kind for kind, sign in signs.items() if sign), None)
+
+
+def missing_roles(manifest: Mapping[str, Any]) -> list[str]:
+    kind, roles = kind_of(manifest), manifest["matrices"]
+    if kind == "second_order":
+        return [role for role in "MKB" if role not in roles] + ["C0"] * (not {"C0", "C1", "C"} & set(roles))
+    return [role for role in "ABC" if role not in roles and kind != "general"]
+
+
+def build(manifest: Mapping[str, Any], evaluator: Evaluator) -> System:
+    weights = {}
+    for name in WEIGHTS:
+        if name in manifest:
+            weight = checked(manifest[name], name)
+            if set(weight) - {"kind", "matrices"} or kind_of(weight) != "descriptor" or missing_roles(weight):
+                raise InputError(
+                    f'{name} must be like {{"matrices": {{"A": …, "B": …, "C": …}}}}; E and D are optional.'
+                )
+            try:
+                weights[name] = _unweighted(weight, _Roles(evaluator, []))
+            except InputError as error:
+                raise type(error)(f"{name}: {error}") from error
+            if weights[name].states > _MOST_WEIGHT_STATES:
+                raise LimitError(f"{name} is past the limit of {_MOST_WEIGHT_STATES} states for a weight; use fewer.")
+    system = _unweighted(manifest, _Roles(evaluator, evaluator.contents.notes))
+    return weighted(system, **weights) if weights else system
+
+
+@dataclass
+class _Roles:
+    """Evaluates the matrices of one system in turn, so that each is read knowing the sizes of those before it."""
+
+    evaluator: Evaluator
+    notes: list[str]
+    sizes: dict[str, int] = field(default_factory=dict)
+    entries: int = 0
+    hints: list[str] = field(default_factory=list)
+
+    def matrix(self, part: str, spec: Any, where: str) -> Matrix:
+        """`part` is K, B, C or D: the factor of C(s) K(s)⁻¹ B(s) + D to which the matrix belongs."""
+        sides = {"K": "nn", "B": "nm", "C": "pn", "D": "pm"}[part]
+        rows, columns = (self.sizes.get(side) if side == "n" or part == "D" else None for side in sides)
+        wanted = Wanted(rows, columns, square=part == "K")
+        contents = self.evaluator.contents
+        earlier_notes = len(contents.notes)
+        matrix = self.evaluator.matrix(spec, where, wanted)
+        if wanted.fits(matrix.shape):
+            self.sizes = dict(zip(sides, matrix.shape, strict=True)) | self.sizes
+            contents.budget.check_model(*(self.sizes.get(side, 0) for side in "nmp"))
+            self.entries += matrix.size + matrix.shape[0] if part == "K" else matrix.shape[0] * matrix.shape[1]
+            contents.budget.check_bytes("The model, with B, C and D dense,", 8 * self.entries)
+        elif "n" not in self.sizes:
+            raise InputError(
+                f"{where} is {shape_text(matrix.shape)}, but it must be square. "
+                "If it is a list of entries, its indices must be whole numbers that count from 1."
+            )
+        elif wanted.fits(matrix.shape[::-1]):
+            self.hints.append(f'If {where} is stored transposed, give it "transpose": true in a manifest.')
+        elif part == "D" and matrix.shape == (self.sizes["n"],) * 2:
+            self.hints.append("D is the feedthrough; the damping of a second-order model is G.")
+        else:
+            self.hints += contents.notes[earlier_notes:]
+        return matrix
+
+
+def _unweighted(manifest: Mapping[str, Any], roles: _Roles) -> System:
+    kind = kind_of(manifest) or "descriptor"
+    specs = {role: spec for role, spec in manifest["matrices"].items() if spec is not None}
+    for key, owner in (("delays", "delay"), ("terms", "general")):
+        if manifest.get(key) and kind != owner:
+            raise InputError(f"The manifest has `{key}`, which only the kind {owner} takes; its kind is {kind}.")
+    lagged = [role for role in specs if kind == "delay" and re.fullmatch(r"A[1-9][0-9]{0,3}", role)]
+    lagged.sort(key=lambda role: int(role[1:]))
+    order = _ROLES[kind].split()
+    order[1:1] = lagged
+    fields(specs, f"`matrices` of a {kind} model", order)
+    terms = _terms(manifest.get("terms"), roles) if kind == "general" else []
+    matrices = {
+        role: roles.matrix(role[0] if role[0] in "BCD" else "K", specs[role], role) for role in order if role in specs
+    }
+    roles.notes += [
+        f"{role} is not given, so it is {_DEFAULTS[role]}." for role in order if role in _DEFAULTS.keys() - specs
+    ]
+    try:
+        if kind == "general":
+            return general(*terms, **matrices)
+        if kind == "delay":
+            return _delay(manifest.get("delays", {}), lagged, matrices)
+        return descriptor(**matrices) if kind == "descriptor" else second_order(**matrices)
+    except InputError as error:
+        raise InputError(" ".join([str(error), *roles.hints])) from error
+
+
+def _delay(delays: Any, lagged: list[str], matrices: dict[str, Matrix]) -> System:
+    lags = {
+        key: _real(lag, f"delays.{key}")
+        for key, lag in fields(delays, "`delays`", (*lagged, "input", "output")).items()
+    }
+    if absent := [role for role in lagged if role not in lags]:
+        raise InputError(
+            f'{absent[0]} has no delay; add "delays": {{"{absent[0]}": 1.0}}, with its value, to the manifest.'
+        )
+    delayed = [(lags[role], matrices.pop(role)) for role in lagged]
+    return delay(**matrices, delayed=delayed, input_delay=lags.get("input", 0), output_delay=lags.get("output", 0))
+
+
+def _terms(terms: Any, roles: _Roles) -> list[list[tuple[Coefficient, Matrix]]]:
+    sums = []
+    for part in "KBC":
+        specs = fields(terms, "`terms`", ("K", "B", "C")).get(part)
+        if not isinstance(specs, list) or not specs:
+            raise InputError(f'terms.{part} must be a list of one or more terms, like {{"matrix": …, "power": 1}}.')
+        sums.append([_term(spec, part, f"terms.{part}[{k}]", roles) for k, spec in enumerate(specs)])
+    return sums
+
+
+def _term(spec: Any, part: str, where: str, roles: _Roles) -> tuple[Coefficient, Matrix]:
+    if "matrix" not in fields(spec, where, ("matrix", *_COEFFICIENT)):
+        raise InputError(f"{where} needs a `matrix`.")
+    settings: dict[str, Any] = {key: _real(spec[key], f"{where}.{key}") for key in _COEFFICIENT[:2] if key in spec}
+    for key in spec.keys() & _COEFFICIENT[2:]:
+        if not isinstance(spec[key], list):
+            raise InputError(f"{where}.{key} must list a polynomial's coefficients, highest power first.")
+        settings[key] = tuple(_real(value, f"{where}.{key}") for value in spec[key])
+    return Coefficient(**settings), roles.matrix(part, spec["matrix"], where)
+
+
+def _real(value: Any, where: str) -> float:
+    if (parsed := number(value, where)).imag:
+        raise InputError(f"{where} must be real.")
+    return parsed.real

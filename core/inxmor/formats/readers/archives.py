@@ -1,0 +1,99 @@
+"""gzip, zip and tar. Members go to nameless temporary files, so the paths in an archive are only ever labels."""
+
+import gzip
+import re
+import shutil
+import tarfile
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import IO
+
+from inxmor.errors import LimitError
+from inxmor.formats.variables import File, Variable, printable
+
+_MOST_MEMBERS = 500
+_BEST_DEFLATE_RATIO = 1032
+_DESKTOP_LITTER = re.compile(r"(^|/)(__MACOSX/|\._|\.DS_Store$|Thumbs\.db$)")
+
+
+def unpacker(head: bytes) -> Callable[[File], Iterator[File | Variable]] | None:
+    if head.startswith(b"\x1f\x8b"):
+        return _gzip
+    if head.startswith((b"PK\3\4", b"PK\5\6")):
+        return _zip
+    return _tar if head[257:262] == b"ustar" else None
+
+
+def open_zip(file: File) -> zipfile.ZipFile:
+    archive = zipfile.ZipFile(file.stream)
+    for member in archive.infolist():
+        if member.flag_bits & 1:
+            raise file.error("is encrypted; pack it without a password.")
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # others unpack without a bound
+            raise file.error("uses a compression method other than deflate; pack it with zip's defaults.")
+    return archive
+
+
+def _gzip(file: File) -> Iterator[File]:
+    declared = int.from_bytes(file.bytes_at(max(0, file.size - 4)), "little")  # modulo 2³², so never too high
+    if declared <= _BEST_DEFLATE_RATIO * file.size:
+        file.budget.check_bytes(file.name, declared)
+    unpacked = file.scratch(file.name)
+    file.stream.seek(0)
+    with gzip.GzipFile(fileobj=file.stream, mode="rb") as packed:
+        while chunk := packed.read(2**20):
+            file.budget.unpack(file.name, len(chunk))
+            unpacked.stream.write(chunk)
+    yield unpacked
+
+
+def _zip(file: File) -> Iterator[File]:
+    archive = open_zip(file)
+    names = archive.namelist()
+    if "[Content_Types].xml" in names or "mimetype" in names:
+        raise file.error("is a spreadsheet or another office document; save each matrix as CSV.")
+    if "modelDescription.xml" in names:
+        raise file.error("is an FMU, which holds code; upload the model's matrices, as in its npz export.")
+    members = [m for m in archive.infolist() if not m.is_dir() and not _DESKTOP_LITTER.search(m.filename)]
+    _check_count(file, len(members))
+    file.budget.unpack(file.name, sum(member.file_size for member in members))  # zipfile never reads past these
+    for member in members:
+        with archive.open(member) as stream:
+            yield _copy(file, member.filename, stream)
+
+
+def _tar(file: File) -> Iterator[File | Variable]:
+    file.stream.seek(0)
+    with tarfile.open(fileobj=file.stream, mode="r:") as archive:
+        for count, member in enumerate(archive, 1):
+            _check_count(file, count)
+            if member.isdir() or _DESKTOP_LITTER.search(member.name):
+                continue
+            if member.isfile() and (stream := archive.extractfile(member)):
+                file.budget.check_bytes(file.name, member.size)
+                if member.issparse():  # the other members take no more room than the archive
+                    file.budget.unpack(file.name, member.size)
+                yield _copy(file, member.name, stream)
+            else:
+                link = replace(file, name=printable(_path(file, member.name)))
+                yield link.unusable("", "is a link or a device; pack the file itself (tar --dereference).")
+        # tarfile takes a cut or damaged header for the end, which would silently drop the matrices after it.
+        if file.bytes_at(archive.offset, tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
+            raise file.damaged("it has no end marker")
+
+
+def _check_count(file: File, count: int) -> None:
+    if count > _MOST_MEMBERS:
+        raise LimitError(f"{file.name} is past the limit of {_MOST_MEMBERS} members; pack the model's files alone.")
+
+
+def _path(archive: File, member: str) -> str:
+    return archive.name + "/" + member.replace("\\", "/").removeprefix("./").lstrip("/")
+
+
+def _copy(archive: File, name: str, stream: IO[bytes]) -> File:
+    archive.budget.count_variables(archive.name)
+    member = archive.scratch(_path(archive, name))
+    shutil.copyfileobj(stream, member.stream)
+    return member
