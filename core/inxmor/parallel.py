@@ -85,6 +85,12 @@ def inner(left: Array, right: Array) -> Array:
     return np.asarray(sum(in_parallel(lambda rows: left[rows].T @ right[rows], _pieces(len(left)))))
 
 
+def triangle(block: Array) -> Array:
+    """R of the QR factorisation of a tall block."""
+    pieces = in_parallel(lambda rows: np.linalg.qr(block[rows], mode="r"), _pieces(len(block)))
+    return np.asarray(np.linalg.qr(np.vstack(pieces), mode="r"))
+
+
 def _row_view(matrix: Matrix, rows: slice) -> Matrix:
     """Rows of a CSR matrix without the copy that slicing, or the constructor, makes."""
     first, last = matrix.indptr[rows.start], matrix.indptr[rows.stop]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Status = Literal["guaranteed", "estimated", "not_applicable"]
+Effort = Literal["auto", "estimate", "guarantee"]
 
 
 @dataclass(frozen=True)

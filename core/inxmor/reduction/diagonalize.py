@@ -1,44 +1,35 @@
 """The modes of a surrogate, or of a model that is small or falls into small uncoupled parts."""
 
+from collections.abc import Iterable
+
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 from scipy.sparse import csgraph
 
-from inxmor.arrays import Array
+from inxmor.arrays import Array, Matrix
 from inxmor.errors import NumericalError
 from inxmor.reduction.modes import Modes
-from inxmor.systems import System
 
+_GROUP = 32
 _REGULAR = 1e-9  # the least reciprocal condition number at which E is inverted
 _DEFECTIVE = 1e9  # a condition number of the eigenvectors that calls for a perturbation
 
 
-def uncoupled_parts(system: System) -> list[Array]:
-    matrices = system.matrices
-    _, labels = csgraph.connected_components(abs(matrices["E"]) + abs(matrices["A"]), directed=False)
-    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+def dense_parts(E: Matrix, A: Matrix, B: Array, C: Array, largest: int) -> list[tuple[Array, Array, Array, Array]]:
+    """Dense models whose responses add up to this one's; none if a coupled part has over `largest` states."""
+    _, labels = csgraph.connected_components(E.astype(bool) + A.astype(bool), directed=False)
+    sizes = np.bincount(labels)
+    if sizes.max() > largest:
+        return []
+    ends = np.cumsum(sizes)
+    cuts = ends[:-1][np.diff(np.r_[0, ends // _GROUP])[:-1] > 0]  # tiny parts go together, to save calls
+    groups = np.split(np.argsort(labels, kind="stable"), cuts)
+    return [(E[k][:, k].toarray(), A[k][:, k].toarray(), B[k], C[:, k]) for k in groups]
 
 
-def diagonalize(system: System) -> Modes:
-    """Good enough to steer a search; no reported number rests on it."""
-    E, A, B, C = (system.matrices[role] for role in "EABC")
-    if not sparse.issparse(E):
-        return Modes.arranged(*_dense(E, A, B, C))
-    parts = uncoupled_parts(system)
-    found = []
-    for size in sorted({len(part) for part in parts}):
-        index = np.array([part for part in parts if len(part) == size])
-        rows, columns = (axis.ravel() for axis in np.broadcast_arrays(index[:, :, None], index[:, None, :]))
-        Es, As = (np.asarray(matrix[rows, columns]).reshape(-1, size, size) for matrix in (E, A))
-        Bs, Cs = B[index], C.T[index].transpose(0, 2, 1)
-        if len(index) > 1 and (np.linalg.cond(Es) < 1 / _REGULAR).all():
-            poles, X = np.linalg.eig(np.linalg.solve(Es, As))
-            if (np.linalg.cond(X) < _DEFECTIVE).all():
-                b, c = np.linalg.solve(Es @ X, Bs), (Cs @ X).transpose(0, 2, 1)
-                found.append((poles.ravel(), b.reshape(index.size, -1), c.reshape(index.size, -1)))
-                continue
-        found += map(_dense, Es, As, Bs, Cs)
-    return Modes.arranged(*map(np.concatenate, zip(*found, strict=True)))
+def diagonalize(parts: Iterable[tuple[Array, ...]]) -> Modes:
+    """The modes of the sum of real models (E, A, B, C). Good enough to steer; no reported number rests on them."""
+    return Modes.arranged(*map(np.concatenate, zip(*(_dense(*part) for part in parts), strict=True)))
 
 
 def _dense(E: Array, A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:

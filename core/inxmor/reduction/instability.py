@@ -16,9 +16,14 @@ def unstable_error(pole: complex) -> NumericalError:
 
 
 def refuse_if_unstable(workspace: Workspace, suspects: Modes) -> None:
+    if (pole := unstable_pole(workspace, suspects)) is not None:
+        raise unstable_error(pole)
+
+
+def unstable_pole(workspace: Workspace, suspects: Modes) -> complex | None:
     """Follow the strongest unstable poles of a projection by inverse iteration; most lead to stable ones."""
     if workspace.preconditioners.kind != "lu":
-        return
+        return None
     E, A = (workspace.system.matrices[role] for role in "EA")
     unstable = np.flatnonzero((suspects.poles.real >= 0) & (suspects.poles.imag >= 0))
     for guess in suspects.poles[unstable[np.argsort(-suspects.dominance[unstable])][:2]]:
@@ -26,7 +31,7 @@ def refuse_if_unstable(workspace: Workspace, suspects: Modes) -> None:
         try:
             lu = workspace.factorizer.lu(shift)
         except NumericalError:
-            raise unstable_error(shift) from None
+            return shift
         x = np.random.default_rng(0).standard_normal((workspace.system.states, 1))
         for _ in range(20):
             x = lu.solve(E @ x)
@@ -35,4 +40,5 @@ def refuse_if_unstable(workspace: Workspace, suspects: Modes) -> None:
         if pole.real > 1e-9 * abs(pole) and np.linalg.norm(A @ x - pole * (E @ x)) <= 1e-8 * pole.real * np.linalg.norm(
             E @ x
         ):
-            raise unstable_error(pole)
+            return pole
+    return None

@@ -2,12 +2,10 @@
 
 from functools import cached_property
 
-import numpy as np
-
 from inxmor.arrays import EPS
 from inxmor.errors import NumericalError
 from inxmor.reduction.balancing import Balancing
-from inxmor.reduction.diagonalize import diagonalize, uncoupled_parts
+from inxmor.reduction.diagonalize import dense_parts, diagonalize
 from inxmor.reduction.exploration import Explorer
 from inxmor.reduction.instability import refuse_if_unstable, unstable_error
 from inxmor.reduction.modes import Modes
@@ -23,17 +21,14 @@ class Landscape:
     def __init__(self, workspace: Workspace, regular: bool) -> None:
         """`regular` says that E is invertible."""
         self.workspace = workspace
-        eligible = regular and workspace.system.states <= _MOST_MODES
-        self._largest_part = max(map(len, uncoupled_parts(workspace.system))) if eligible else np.inf
-
-    @property
-    def small(self) -> bool:
-        return bool(self._largest_part <= _SMALL)
+        self._eligible = regular and workspace.system.states <= _MOST_MODES
+        self._parts = dense_parts(*workspace.system.quadruple, _SMALL) if self._eligible else []
+        self.small = bool(self._parts)
 
     @cached_property
     def whole(self) -> Modes:
         """The model's own modes. Raises if it is unstable."""
-        modes = diagonalize(self.workspace.system)
+        modes = diagonalize(self._parts)
         pole = modes.poles[modes.poles.real.argmax()]
         if pole.real >= -EPS * abs(modes.poles).max():
             raise unstable_error(pole)
@@ -47,14 +42,16 @@ class Landscape:
 
     def balancing(self, order: int, error: float | None = None) -> Balancing:
         """A stand-in good enough to compare models of this order, or with this relative error if that is larger."""
-        if self.small or (self._largest_part <= _AFFORDABLE and not self.workspace.preconditioners.elliptic):
+        if self._eligible and not self._parts and not self.workspace.preconditioners.elliptic:
+            self._parts = dense_parts(*self.workspace.system.quadruple, _AFFORDABLE)
+        if self._parts:
             return Balancing(self.whole, order)
         explorer, space, calm = self._explorer, self.workspace.space, 0
         needed = 1.0
         for _ in range(40 + order):
             grew = explorer.refine()
             if explorer.change <= _MARGIN * needed:  # only then is it worth finding out what is really needed
-                needed = max(error or 0, _truncation_error(Balancing(explorer.modes, order), order), 1e-10)
+                needed = max(error or 0, truncation_error(Balancing(explorer.modes, order), order), 1e-10)
             calm = calm + 1 if explorer.change <= _MARGIN * needed else 0
             if calm == 2 or not grew or space.size >= 150 + 10 * order:
                 break
@@ -63,7 +60,8 @@ class Landscape:
         return Balancing(explorer.modes, order)
 
 
-def _truncation_error(balancing: Balancing, order: int) -> float:
+def truncation_error(balancing: Balancing, order: int) -> float:
+    """The relative H2 error of balanced truncation."""
     if order >= balancing.degree:
         return 0.0
     return min(1.0, balancing.model.distance(balancing.truncation(order)) / balancing.model.norm)

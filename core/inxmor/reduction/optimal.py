@@ -14,7 +14,7 @@ from inxmor.reduction.modes import Modes
 from inxmor.reduction.plan import Plan
 from inxmor.reduction.projection import Projection, project
 from inxmor.reduction.search import converge, search
-from inxmor.solvers import SOLVERS
+from inxmor.solvers import new_solver
 from inxmor.solvers.interface import Solution, worst
 from inxmor.solvers.points import match
 from inxmor.solvers.subspace import SubspaceSolver
@@ -46,7 +46,7 @@ class Optimizer:
         """Converge from `start`, at a lower order if the model has no stable one of this order."""
         journal = self.workspace.journal
         journal.phase = "reduce"
-        solver = SOLVERS[self.plan.solver_kind](self.workspace)
+        solver = new_solver(self.workspace)
         budget = journal.step + self.plan.max_iterations
         if self.landscape.small and len(self.landscape.whole) < len(start):
             start = self.landscape.whole
@@ -57,13 +57,13 @@ class Optimizer:
             journal.step += 1
             sides = at.sides()
             projection = project(self.workspace.system, sides, solver.solve(sides, self._tolerance_now(tolerance)))
-            return Modes.of(*(projection.model.matrices[role] for role in "EABC")), projection
+            return Modes.of(*projection.model.quadruple), projection
 
         def on_step(visit: Visit[Projection], length: float) -> None:
             self._record(visit.at, visit.change, visit.payload.sizes, visit.projected.stable, step_length=length)
 
         # Values of H enter the cost to second order in the residuals.
-        accuracy = 1e-11 if self.plan.solver_kind == "direct" else max(1e-10, tolerance**2)
+        accuracy = 1e-11 if self.plan.solver.kind == "direct" else max(1e-10, tolerance**2)
         while True:
             outcome = iterate(
                 interpolate,
@@ -98,7 +98,7 @@ class Optimizer:
         solver.solve(at.sides(), self._tolerance_now(max(tolerance, 1e-2) if not searched else tolerance))
         residual, mark, idle = 1e-2, np.inf, 0
         while journal.step < last_step and not solver.fallback and idle < _ROUND_PATIENCE:
-            surrogate = diagonalize(space.surrogate)
+            surrogate = diagonalize([space.surrogate.quadruple])
             if len(surrogate) <= len(at):
                 break
             try:

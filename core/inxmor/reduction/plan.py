@@ -8,7 +8,7 @@ import numpy as np
 
 from inxmor.arrays import Array
 from inxmor.errors import InputError
-from inxmor.solvers.options import SolverKind, SolverOptions
+from inxmor.solvers.options import SolverOptions
 from inxmor.solvers.points import Points, close_under_conjugation, format_point
 from inxmor.systems import Outline, System
 
@@ -35,10 +35,6 @@ class Plan:
     max_iterations: int = 200
     seed: int = 0
     solver: SolverOptions = field(default_factory=SolverOptions)
-
-    @property
-    def solver_kind(self) -> SolverKind:
-        return self.solver.kind or ("direct" if self.method == "irka" else "subspace")
 
     def resolved(self, model: Outline) -> "Plan":
         """With the solver's kind filled in. Interpolation of a modest model is exact unless asked otherwise."""
@@ -107,8 +103,8 @@ class Plan:
                 f"`{self.method}` is for real descriptor models without weights, and this is a {what} model; "
                 "use the method `interpolation`."
             )
-        if self.method == "irka" and self.solver_kind != "direct":
-            raise InputError(f"`irka` solves directly; for the solver `{self.solver_kind}` use `inxirka`.")
+        if self.method == "irka" and self.solver.kind not in (None, "direct"):
+            raise InputError(f"`irka` solves directly; for the solver `{self.solver.kind}` use `inxirka`.")
 
     def _check_initial(self, model: Outline, initial: Outline) -> None:
         if self.shifts is not None:

@@ -17,7 +17,7 @@ from inxmor.reduction.plan import Plan
 from inxmor.reduction.projection import Projection
 from inxmor.reduction.result import Reduction, StopReason
 from inxmor.reduction.singular import ImproperError, algebraic_part, plainly_regular
-from inxmor.solvers import SOLVERS
+from inxmor.solvers import new_solver
 from inxmor.solvers.factorization import PoleError
 from inxmor.solvers.points import Points, format_point
 from inxmor.solvers.workspace import Workspace
@@ -38,7 +38,7 @@ class Reducer:
         self.regular = self.system.kind != "descriptor" or plainly_regular(self.system.matrices["E"])
         self.algebraic = self._algebraic_part()
         subject = self.algebraic.remove_from(self.system) if self.algebraic else self.system
-        self.workspace = Workspace(subject, plan.solver, journal, memory_bytes, congruent=plan.one_sided)
+        self.workspace = Workspace(subject, self.plan.solver, journal, memory_bytes, congruent=plan.one_sided)
 
     def _algebraic_part(self) -> AlgebraicPart | None:
         interpolating = self.plan.method == "interpolation"
@@ -66,8 +66,9 @@ class Reducer:
         if self.given:
             return [points for points in self.given if points is not None]
         if self.plan.initial:
-            matrices = self.plan.initial.as_dense().matrices
-            return Modes.of(*(matrices[role] for role in "EABC")).reflected().sides()[: 1 if self.plan.one_sided else 2]
+            return (
+                Modes.of(*self.plan.initial.as_dense().quadruple).reflected().sides()[: 1 if self.plan.one_sided else 2]
+            )
         assert self.plan.order
         if self.plan.method != "interpolation":
             return self.optimizer.best_start(self.plan.order).sides()
@@ -78,7 +79,7 @@ class Reducer:
 
     def reduce(self, start: list[Points], tolerance: float) -> Reduction:
         if self.plan.method == "interpolation":
-            solver = SOLVERS[self.plan.solver_kind](self.workspace)
+            solver = new_solver(self.workspace)
             return self._result(interpolate_at(self.workspace, solver, start, tolerance), "interpolated")
         searched = self.journal.phase != "prepare"
         try:

@@ -45,6 +45,7 @@ class Reduction:
     max_error_met: bool | None = None
     log: tuple[dict[str, Any], ...] = field(default=(), repr=False)
     workspace: "Workspace | None" = field(default=None, repr=False)  # lets `certify` reuse factorisations
+    assessment: Any = field(default=None, repr=False)  # and the error intervals, where `max_error` needed them
 
     @property
     def order(self) -> int:

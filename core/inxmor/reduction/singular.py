@@ -58,7 +58,7 @@ def algebraic_part(system: System) -> AlgebraicPart | None:
 
 def _semi_explicit(system: System) -> AlgebraicPart | None:
     """The exact answer for index 1, where E is regular but for zero rows and columns and A is regular there."""
-    E, A, B, C = (system.matrices[role] for role in "EABC")
+    E, A, B, C = system.quadruple
     rows, columns = (np.asarray(abs(E).sum(axis=axis)) == 0 for axis in (1, 0))
     if not rows.any() or rows.sum() != columns.sum() or rows.all() or not plainly_regular(E[~rows][:, ~columns]):
         return None

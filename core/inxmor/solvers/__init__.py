@@ -17,3 +17,7 @@ SOLVERS: dict[SolverKind, Callable[[Workspace], Solver]] = {
     "bicg": partial(IterativeSolver, method=bicg),
     "gmres": partial(IterativeSolver, method=gmres),
 }
+
+
+def new_solver(workspace: Workspace) -> Solver:
+    return SOLVERS[workspace.options.kind or "subspace"](workspace)

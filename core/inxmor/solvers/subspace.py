@@ -78,16 +78,21 @@ class SubspaceSolver:
         for site, (k, j) in zip(sites, unmet, strict=True):
             groups[site, bool(k) and not space.system.symmetric].append((k, j))
 
-        def correct(task: tuple[Preconditioner, bool, list[tuple[int, int]]]) -> Array:
-            preconditioner, transpose, members = task
+        def correct(task: tuple[complex, Preconditioner, bool, list[tuple[int, int]]]) -> Array:
+            site, preconditioner, transpose, members = task
             block = np.column_stack([real_if_possible(solutions[k].residuals[:, j]) for k, j in members])
             sizes = np.array([min(solutions[k].sizes[j], 1.0) for k, j in members])
-            return preconditioner.solve(_principal(block, sizes, tolerance), transpose)
+            weights = ratio(sizes, column_norms(block))
+            if np.iscomplexobj(block) and space.system.real and not site.imag:
+                block, weights = np.ascontiguousarray(block).view(float), np.repeat(weights, 2)
+            return preconditioner.solve(_principal(block, weights, tolerance), transpose)
 
         corrections = []
         for batch in preconditioners.batches(sites):
             fetched = dict(zip(batch, preconditioners.fetch(batch), strict=True))
-            tasks = [(fetched[site], dual, members) for (site, dual), members in groups.items() if site in fetched]
+            tasks = [
+                (site, fetched[site], dual, members) for (site, dual), members in groups.items() if site in fetched
+            ]
             corrections += in_parallel(correct, tasks)
         added = space.extend(np.hstack([np.ascontiguousarray(block).view(float) for block in corrections]))
         journal.work["solves"] += sum(block.shape[1] for block in corrections)
@@ -96,9 +101,8 @@ class SubspaceSolver:
         return added
 
 
-def _principal(residuals: Array, sizes: Array, tolerance: float) -> Array:
+def _principal(residuals: Array, weights: Array, tolerance: float) -> Array:
     """The few directions that make up a block of residuals. Those of nearby shifts are almost parallel."""
-    weights = ratio(sizes, column_norms(residuals))
     squares, axes = np.linalg.eigh(inner(residuals.conj(), residuals) * np.outer(weights, weights))
     keep = squares >= min(squares[-1], max(tolerance**2 / 4, 1e-2 * squares[-1]))
     return product(residuals, weights[:, None] * axes[:, keep])

@@ -31,9 +31,6 @@ def second_order(
     D: Matrix = None,
 ) -> System:
     """H(s) = (sC₁ + C₀)(s²M + sG + K)⁻¹ B + D, with position outputs C₀ and velocity outputs C₁."""
-    K = _checked("K", K)
-    if G is None:
-        G = sparse.csr_array(K.shape) if sparse.issparse(K) else np.zeros(K.shape)
     outputs = [term for term in (Term("C0", _ONE, C0), Term("C1", _S, C1)) if term.matrix is not None]
     if not outputs:
         raise InputError("A second-order model needs C0 (positions), C1 (velocities) or both.")
@@ -95,16 +92,11 @@ def weighted(system: System, *, input_weight: System | None = None, output_weigh
 
 
 def _pencil(E: Matrix, A: Matrix) -> list[Term]:
-    A = _checked("A", A)
-    if A.shape[0] != A.shape[1]:
-        raise InputError(f"A is {_size(A)}, but it must be square.")
-    if E is None:
-        E = sparse.eye_array(A.shape[0], format="csr") if sparse.issparse(A) else np.eye(A.shape[0])
     return [Term("E", _S, E), Term("A", Coefficient(numerator=(-1.0,)), A)]
 
 
 def _assemble(kind: Kind, K: list[Term], B: list[Term], C: list[Term], D: Matrix) -> System:
-    K = [replace(term, matrix=_checked(term.role, term.matrix)) for term in K]
+    K = _dynamics(K)
     B = [replace(term, matrix=_checked(term.role, term.matrix, vector=(-1, 1))) for term in B]
     C = [replace(term, matrix=_checked(term.role, term.matrix)) for term in C]
     n, m, p = K[-1].matrix.shape[0], B[0].matrix.shape[1], C[0].matrix.shape[0]
@@ -115,13 +107,25 @@ def _assemble(kind: Kind, K: list[Term], B: list[Term], C: list[Term], D: Matrix
                     f"{term.role} is {_size(term.matrix)}, but it must be {shape[0]} x {shape[1]} "
                     f"to fit the {n} rows of {K[-1].role} and the other matrices."
                 )
-        if not any(abs(term.matrix).max() for term in terms):
+        if not any(term.matrix.nnz if sparse.issparse(term.matrix) else term.matrix.any() for term in terms):
             raise InputError(f"{' and '.join(term.role for term in terms)}: all entries are zero.")
     dynamics = TermSum(tuple(K))
     if any(sparse.issparse(term.matrix) for term in K):
         dynamics = dynamics.map(sparse.csr_array)
     inputs, outputs = TermSum(tuple(B)).map(_dense), TermSum(tuple(C)).map(_dense)
     return System(kind, dynamics, inputs, outputs, _feedthrough(D, p, m))
+
+
+def _dynamics(terms: list[Term]) -> list[Term]:
+    """The checked terms of K, with an absent E as the identity and an absent G as zero."""
+    given = {t.role: _checked(t.role, t.matrix) for t in terms if t.matrix is not None or t.role not in ("E", "G")}
+    role, last = list(given.items())[-1]
+    if last.shape[0] != last.shape[1]:
+        raise InputError(f"{role} is {_size(last)}, but it must be square.")
+    defaults = {"E": sparse.eye_array(last.shape[0], format="csr"), "G": sparse.csr_array(last.shape)}
+    for role in {term.role for term in terms} - given.keys():
+        given[role] = defaults[role] if sparse.issparse(last) else defaults[role].toarray()
+    return [replace(term, matrix=given[term.role]) for term in terms]
 
 
 def _feedthrough(D: Matrix, p: int, m: int) -> Array:

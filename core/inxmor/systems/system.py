@@ -78,6 +78,12 @@ class System:
         """Every matrix under its role name; those of the weights are in the weights' own `matrices`."""
         return {term.role: term.matrix for term in (*self.K, *self.B, *self.C)} | {"D": self.D}
 
+    @property
+    def quadruple(self) -> tuple[Matrix, Matrix, Array, Array]:
+        """E, A, B and C of a descriptor model."""
+        E, A, B, C = (term.matrix for term in (*self.K, *self.B, *self.C))
+        return E, A, B, C
+
     @cached_property
     def real(self) -> bool:
         weights_real = all(weight.real for weight in (self.input_weight, self.output_weight) if weight)

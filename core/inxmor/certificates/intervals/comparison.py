@@ -1,0 +1,37 @@
+"""Intervals from the forms of both models."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from inxmor.certificates.intervals.forms import Form, total
+from inxmor.certificates.intervals.peak import peak_gain
+from inxmor.certificates.intervals.results import Norms, around, not_applicable, responses
+from inxmor.certificates.status import Interval, Status
+from inxmor.parallel import in_parallel
+
+_WIDTH = 1e-4  # of the H∞ brackets
+_SAME_CONSTANT = 1e-11  # constants that agree this well differ by the rounding of one elimination
+
+
+def compare(full: Form, reduced: Form | str, *, real: bool, status: Status, reason: str) -> Norms:
+    """`reduced` is a stable model, or else why there is no error to measure."""
+
+    def norms(form: Form) -> tuple[Interval, Interval]:
+        bracket = peak_gain(form, real=real, width=_WIDTH)
+        return around(form.h2, form.h2, form.slack[0], status, reason), around(*bracket, form.slack[1], status, reason)
+
+    proper = replace(full, constant=0.0)
+    if isinstance(reduced, str):
+        full_h2, full_hinf = norms(proper)
+        return Norms(h2=not_applicable(reduced), hinf=not_applicable(reduced), full_h2=full_h2, full_hinf=full_hinf)
+    error = total([full, -reduced])
+    (h2, hinf), (full_h2, full_hinf) = in_parallel(norms, (error, proper))
+    if np.linalg.norm(error.constant) > _SAME_CONSTANT * np.linalg.norm(full.constant):
+        h2 = not_applicable("The two models differ at infinite frequency, so the H2 error is infinite.")
+    strong = abs(error.poles[error.dominance >= 1e-6 * error.dominance.max()])
+    resonances = abs(error.poles.imag[np.argsort(-error.dominance)[:300]])
+    grid = np.geomspace(strong.min() / 30, strong.max() * 10, 250)
+    frequencies = np.unique(np.r_[grid, resonances[resonances > grid[0]]])
+    curves = responses(frequencies, full.values(frequencies), reduced.values(frequencies))
+    return Norms(h2=h2, hinf=hinf, full_h2=full_h2, full_hinf=full_hinf, frequencies=frequencies, responses=curves)

@@ -1,0 +1,92 @@
+"""Bringing a dense model to a `Form`, with a bound from residuals on what the decomposition got wrong."""
+
+import numpy as np
+from scipy import linalg
+
+from inxmor.arrays import EPS, Array
+from inxmor.certificates.intervals.forms import Form
+from inxmor.reduction.modes import Modes
+
+_SAFETY = 4.0  # the residuals that measure the rounding are themselves rounded
+
+
+def decompose(E: Array, A: Array, B: Array, C: Array, *, enough: float = 1e-7) -> Form:
+    """C (sE − A)⁻¹ B, diagonal if that leaves a relative slack below `enough`. A singular E raises LinAlgError."""
+    form = _diagonal(E, A, B, C)
+    if form.certain and (not form.stable or form.slack[0] <= enough * form.h2):
+        return form
+    other = _triangular(E, A, B, C) if (form.poles.real < 0).all() else None
+    return other if other and other.slack[0] < form.slack[0] else form
+
+
+def _eigenvectors(E: Array, A: Array) -> tuple[Array, Array]:
+    if all(abs(matrix - matrix.conj().T).max() <= 1e-13 * abs(matrix).max() for matrix in (E, A)):
+        try:
+            poles, X = linalg.eigh(A, E)
+            return poles, X
+        except linalg.LinAlgError:  # E is not definite
+            pass
+    poles, X = np.linalg.eig(np.linalg.solve(E, A))
+    return poles, X
+
+
+def _diagonal(E: Array, A: Array, B: Array, C: Array) -> Form:
+    """In the computed eigenvectors the model is exactly (Λ + Δ, b + δ, c), and residuals give Δ and δ.
+
+    With S = diag √|Re λ| and R = (s − Λ)⁻¹, ‖SRS‖ ≤ 1 on the imaginary axis. So if ρ = ‖S⁻¹ΔS⁻¹‖ < 1, no pole
+    crosses the axis. H moves by cR(δ + ΔRb), bounded mode by mode, and by higher terms, bounded in norm.
+    """
+    poles, X = _eigenvectors(E, A)
+    EX, c = E @ X, C @ X
+    with np.errstate(all="ignore"):
+        lu = linalg.get_lapack_funcs("getrf", (EX,))(EX)[:2]
+        Y, b = (linalg.lu_solve(lu, rhs, check_finite=False) for rhs in (np.eye(len(A)), B))
+        # A residual can be small by accident, so each gets the rounding of its own evaluation on top.
+        size, loads = abs(X), np.linalg.norm(b, axis=1)
+        noise = EPS * abs(Y) @ np.column_stack([abs(A) @ size + abs(E) @ size * abs(poles), abs(E) @ (size @ loads)])
+        change = _SAFETY * (abs(Y @ (A @ X - EX * poles)) + noise[:, :-1])
+        miss = _SAFETY * (np.linalg.norm(Y @ (B - EX @ b), axis=1) + noise[:, -1]) + (20 + len(A) ** 0.5) * EPS * loads
+        rates, gains = abs(poles.real), np.linalg.norm(c, axis=0)
+        pushes, root = miss + change @ (loads / rates), np.sqrt(rates)
+        rho = np.linalg.norm(change / root / root[:, None])
+        reach = np.array([gains / np.sqrt(2 * rates), gains / rates])  # the norms of each column of cR
+        higher = np.linalg.norm(reach * root, axis=1) * rho / (1 - rho) * np.linalg.norm(pushes / root)
+        output = (
+            _SAFETY * EPS * np.linalg.norm(abs(C) @ size, axis=0) * loads @ np.array([(2 * rates) ** -0.5, 1 / rates]).T
+        )
+        slack = reach @ pushes + higher + output if rho < 0.5 else np.full(2, np.inf)
+    return Form.diagonal(Modes(poles + 0j, b, c.T), np.nan_to_num(slack, nan=np.inf, posinf=np.inf))
+
+
+def _triangular(E: Array, A: Array, B: Array, C: Array) -> Form | None:
+    """The Schur form, for poor eigenvectors. The model is (T + Δ, b + δ, c), and a Lyapunov function bounds R.
+
+    If P > 0 and TᴴP + PT ≤ −qI, then ‖R‖∞ ≤ 2‖P‖/q, ‖Rb‖₂² ≤ tr(bᴴPb)/q and ‖Rb‖∞² ≤ 4‖P‖ tr(bᴴPb)/q².
+    """
+    n = len(A)
+    standard, (scale, _) = linalg.matrix_balance(np.linalg.solve(E, A), permute=False, separate=True)
+    T, Q = (
+        linalg.schur(standard, output="complex")
+        if np.iscomplexobj(standard)
+        else linalg.rsf2csf(*linalg.schur(standard))
+    )
+    T, X = np.triu(T), scale[:, None] * Q
+    EX = E @ X
+    b, c = np.linalg.solve(EX, B), C @ X
+    errors = np.linalg.solve(EX, np.hstack([A @ X - EX @ T, B - EX @ b]))
+    change = _SAFETY * (np.linalg.norm(errors[:, :n]) + EPS * np.linalg.norm(T, 1))
+    miss = _SAFETY * np.linalg.norm(errors[:, n:]) + (20 + n**0.5) * EPS * np.linalg.norm(b)
+    P, shrunk, _ = linalg.lapack.ztrsyl(T, T, -np.eye(n, dtype=complex), trana="C")
+    P = (P + P.conj().T) / 2
+    if shrunk != 1 or not np.isfinite(P).all() or (T.diagonal().real >= 0).any():
+        return None
+    largest, PT = np.linalg.eigvalsh(P)[-1], P @ T
+    q = 1 - _SAFETY * np.linalg.norm(PT + PT.conj().T + np.eye(n))  # T is stable, so P > 0 follows from q > 0
+    resolvent = 2 * largest / q
+    if q < 0.5 or resolvent * change > 0.5:
+        return None
+    reach = np.array([1, np.sqrt(2 * resolvent)])
+    states = np.sqrt(abs(np.vdot(b, P @ b)) / q) * reach
+    moved = resolvent * change * states + miss * np.sqrt(resolvent / 2) * reach
+    slack = np.linalg.norm(c) * moved / (1 - resolvent * change)
+    return Form(T.diagonal(), b, c.T, slack, coupling=np.triu(T, 1), resolvent=resolvent)

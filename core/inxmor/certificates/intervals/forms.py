@@ -1,0 +1,116 @@
+"""Dense models in diagonal or triangular form, in which norms can be bounded."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from inxmor.arrays import Array
+from inxmor.reduction.modes import Modes
+
+_BLOCK = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """cᵀ(s − T)⁻¹b + `constant`, where T is diag(poles) plus the strictly upper triangular `coupling`, if any.
+
+    The model that it stands for is within `slack` of it in the (H2, H∞) norms. Where the slack is finite, that
+    model has as many unstable poles as T, and none on the imaginary axis. `resolvent` bounds ‖(iω − T)⁻¹‖.
+    """
+
+    poles: Array
+    b: Array
+    c: Array
+    slack: Array
+    constant: Array | float = 0.0
+    coupling: Array | None = None
+    resolvent: float = np.inf
+
+    @classmethod
+    def diagonal(cls, modes: Modes, slack: Array) -> "Form":
+        with np.errstate(divide="ignore"):
+            return cls(modes.poles, modes.b, modes.c, slack, resolvent=1 / abs(modes.poles.real).min())
+
+    @property
+    def certain(self) -> bool:
+        return bool(np.isfinite(self.slack).all())
+
+    @property
+    def stable(self) -> bool:
+        return self.certain and bool((self.poles.real < 0).all())
+
+    @property
+    def dominance(self) -> Array:
+        return Modes(self.poles, self.b, self.c).dominance
+
+    def __neg__(self) -> "Form":
+        return replace(self, c=-self.c, constant=-self.constant)
+
+    def widened(self, more: Array) -> "Form":
+        return replace(self, slack=np.nan_to_num(self.slack + more, nan=np.inf, posinf=np.inf))
+
+    @cached_property
+    def h2(self) -> float:
+        """Of the part without the constant, in square-root form: Hammarling's method where T is not diagonal."""
+        if self.coupling is None:
+            return Modes(self.poles, self.b, self.c).norm
+        T, b, square = np.asfortranarray(self.coupling + 0j), self.b + 0j, 0.0
+        for k in range(len(b) - 1, -1, -1):
+            size, root = np.linalg.norm(b[k]), np.sqrt(-2 * self.poles[k].real)
+            if size < 1e-140:
+                continue
+            direction, last = root * b[k] / size, size / root
+            np.fill_diagonal(T, self.poles + self.poles[k].conj())
+            rhs = b[:k] @ direction.conj() + T[:k, k] * last
+            column = -linalg.solve_triangular(T[:k, :k], rhs, check_finite=False) if k else rhs
+            b[:k] -= np.outer(column, direction)
+            square += float(np.linalg.norm(column @ self.c[:k] + last * self.c[k]) ** 2)
+        return float(np.sqrt(square))
+
+    def values(self, frequencies: Array) -> Array:
+        if self.coupling is None:
+            return self.constant + self.combine(1 / (1j * frequencies[:, None] - self.poles))
+        return self.constant + self.observe(self.resolve(frequencies, self.b[:, None]))
+
+    def combine(self, weights: Array) -> Array:
+        """Σᵢ weights[k, i] cᵢbᵢᵀ for each k."""
+        residues = (self.c[:, :, None] * self.b[:, None, :]).reshape(len(self.poles), -1)
+        return np.asarray(weights @ residues).reshape(len(weights), self.c.shape[1], self.b.shape[1])
+
+    def resolve(self, frequencies: Array, states: Array) -> Array:
+        """(iωₖ − T)⁻¹ states[:, k] for all k at once, by blocked back substitution."""
+        assert self.coupling is not None
+        n = len(self.poles)
+        x = np.array(np.broadcast_to(states, (n, len(frequencies), states.shape[2])), complex).reshape(n, -1)
+        points = np.repeat(1j * frequencies, states.shape[2])
+        for end in range(n, 0, -_BLOCK):
+            start = max(0, end - _BLOCK)
+            x[start:end] += self.coupling[start:end, end:] @ x[end:]
+            for i in range(end - 1, start - 1, -1):
+                x[i] = (x[i] + self.coupling[i, i + 1 : end] @ x[i + 1 : end]) / (points - self.poles[i])
+        return x.reshape(n, len(frequencies), -1)
+
+    def observe(self, states: Array) -> Array:
+        return np.tensordot(self.c, states, (0, 0)).transpose(1, 0, 2)
+
+
+def total(forms: Sequence[Form]) -> Form:
+    """The sum of the models."""
+    poles, b, c = (np.concatenate([getattr(form, name) for form in forms]) for name in ("poles", "b", "c"))
+    coupling = None
+    if any(form.coupling is not None for form in forms):
+        coupling = linalg.block_diag(
+            *(np.zeros((len(f.poles),) * 2) if f.coupling is None else f.coupling for f in forms)
+        )
+    slack, constant = np.sum([form.slack for form in forms], axis=0), sum(form.constant for form in forms)
+    return Form(poles, b, c, slack, constant, coupling, max(form.resolvent for form in forms))
+
+
+def gains(values: Array) -> Array:
+    """The spectral norm of each matrix in a stack."""
+    if 1 in values.shape[1:]:
+        return np.asarray(np.linalg.norm(values, axis=(1, 2)))
+    return np.asarray(np.linalg.svd(values, compute_uv=False)[:, 0])

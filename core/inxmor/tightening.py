@@ -1,0 +1,43 @@
+"""Reducing again, at tighter tolerances, until the delivered evidence meets what was asked."""
+
+from dataclasses import replace
+
+from inxmor.certificates.backward import perturbation
+from inxmor.reduction.reducer import Reducer
+from inxmor.reduction.result import Reduction
+from inxmor.solvers.interface import Solution, facing
+from inxmor.solvers.points import Points
+
+_TIGHTEST = 1e-14
+
+
+def tightened(reducer: Reducer, start: list[Points]) -> Reduction:
+    options, tolerance = reducer.plan.solver, reducer.plan.solver.tolerance
+    while True:
+        reduction = reducer.reduce(start, tolerance)
+        residual = _residual(reduction)
+        backward = perturbation(reduction.system, reduction.evidence).relative if options.max_backward_error else 0.0
+        excess = backward / (options.max_backward_error or 1)
+        if reducer.workspace.scaling:  # the solver judged its residuals in other units than the user's
+            excess = max(excess, residual / options.tolerance)
+        if excess <= 1 or tolerance <= _TIGHTEST or options.kind == "direct":
+            break
+        tolerance = max(_TIGHTEST, min(tolerance, residual) / (3 * excess))
+        start = [points for points in (reduction.evidence.right, reduction.evidence.left) if points]
+        reducer.journal.note(f"Tightening the solver's tolerance to {tolerance:.1e}.")
+    warnings = []
+    if residual > 10 * options.tolerance:  # some growth under re-projection is usual
+        warnings.append(f"After re-projection the largest residual is {residual:.1e}, far above the tolerance.")
+    if backward > (options.max_backward_error or 1):
+        warnings.append(f"The relative backward error is {backward:.1e}; no tolerance reached `max_backward_error`.")
+    return replace(reduction, warnings=(*reduction.warnings, *warnings))
+
+
+def _residual(reduction: Reduction) -> float:
+    evidence = reduction.evidence
+    system, stopping = evidence.subject(reduction.system), reduction.plan.solver.stopping
+    return max(
+        float(Solution.measure(facing(system, side), points, vectors, stopping).sizes.max())
+        for side, (points, vectors) in enumerate(((evidence.right, evidence.V), (evidence.left, evidence.W)))
+        if points
+    )
