@@ -1,0 +1,1 @@
+"""Signed certificates, and the bundles in which they travel to an auditor."""
