@@ -1,15 +1,16 @@
 """The bodies of the HTTP API, shared by the server and the client."""
 
 from inxmor_schema.base import Complex, Page, Problem
-from inxmor_schema.certificates import Bound, Certificate, Interval
+from inxmor_schema.certificates import Bound, Certificate, CertificateSummary, Interval, SigningKey
 from inxmor_schema.jobs import Job, JobState, LogRecord, Progress, Result
-from inxmor_schema.models import Model, ModelFile
+from inxmor_schema.models import Model, ModelFile, Registration, Upload, UploadFile, UploadSpec, UploadTarget
 from inxmor_schema.spec import CertificateSpec, JobSpec, SolverSpec
 
 __all__ = [
     "Bound",
     "Certificate",
     "CertificateSpec",
+    "CertificateSummary",
     "Complex",
     "Interval",
     "Job",
@@ -21,6 +22,12 @@ __all__ = [
     "Page",
     "Problem",
     "Progress",
+    "Registration",
     "Result",
+    "SigningKey",
     "SolverSpec",
+    "Upload",
+    "UploadFile",
+    "UploadSpec",
+    "UploadTarget",
 ]

@@ -1,5 +1,6 @@
 """The parts of a certificate that programs look at most. The rest is open JSON, kept as extra fields."""
 
+from datetime import datetime
 from typing import Any, Literal
 
 from inxmor_schema.base import ResponseBody
@@ -31,6 +32,7 @@ class Subject(ResponseBody):
     """Of the evidence file's bytes; the two others are of mathematical content."""
     spec: dict[str, Any]
     software: dict[str, str]
+    issued_at: datetime
 
 
 class BackwardError(ResponseBody):
@@ -39,7 +41,49 @@ class BackwardError(ResponseBody):
     relative: Bound
 
 
+class Errors(ResponseBody):
+    """Intervals for ‖H − H_r‖."""
+
+    h2: Interval
+    hinf: Interval
+    h2_relative: Interval
+    hinf_relative: Interval
+
+
 class Certificate(ResponseBody):
     schema_version: int
     subject: Subject
     backward_error: BackwardError
+    error: Errors
+
+
+class CertificateSummary(ResponseBody):
+    """A hit of the audit search. The certificate itself is at /v1/jobs/{job_id}/certificate."""
+
+    job_id: str
+    model_id: str
+    model_digest: str
+    method: str
+    order: int
+    stable: bool | None
+    labels: dict[str, str]
+    backward_error_relative: float | None
+    backward_error_norm_2: float | None
+    backward_error_norm_fro: float | None
+    status: Status
+    """That of the relative H2 error."""
+    h2_error_relative: float | None
+    """The interval's upper end, or its estimate where it has none."""
+    hinf_error_relative: float | None
+    """Likewise; its own status is in the certificate."""
+    key_id: str
+    created_at: datetime
+
+
+class SigningKey(ResponseBody):
+    id: str
+    """The SHA-256 of the key's DER form."""
+    public_key: str
+    """Ed25519, as PEM."""
+    created_at: datetime
+    retired_at: datetime | None

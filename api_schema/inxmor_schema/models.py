@@ -1,8 +1,13 @@
-"""A stored full-order model."""
+"""A stored full-order model, and uploads that go straight to S3."""
 
 from datetime import datetime
+from typing import Annotated, Any
 
-from inxmor_schema.base import ResponseBody
+from pydantic import ConfigDict, Field
+
+from inxmor_schema.base import Integer, RequestBody, ResponseBody
+
+MAX_FILES = 1000
 
 
 class ModelFile(ResponseBody):
@@ -28,3 +33,31 @@ class Model(ResponseBody):
     """Every assumption made in reading."""
     files: list[ModelFile]
     created_at: datetime
+
+
+class UploadFile(RequestBody):
+    name: str = Field(min_length=1, max_length=255)
+    size: Annotated[Integer, Field(ge=1)]
+    """In bytes."""
+
+
+class UploadSpec(RequestBody):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"files": [{"name": "model.mat", "size": 1000000}]}]})
+
+    files: list[UploadFile] = Field(min_length=1, max_length=MAX_FILES)
+
+
+class UploadTarget(ResponseBody):
+    name: str
+    url: str
+    """PUT the file's bytes here, without the API key."""
+
+
+class Upload(ResponseBody):
+    id: str
+    files: list[UploadTarget]
+    expires_at: datetime
+
+
+class Registration(RequestBody):
+    manifest: dict[str, Any] | None = None

@@ -63,6 +63,8 @@ class JobSpec(RequestBody):
     """One row for each shift, with one entry for each output kept."""
     one_sided: bool = False
     """For `interpolation`: project with W = V, which keeps symmetry."""
+    initial_job_id: str | None = Field(None, pattern=ID_PATTERN)
+    """Start from the reduced model of that job, which must have succeeded."""
     shift_tolerance: Real = 1e-5
     """IRKA has converged when the relative change of the shifts is below this."""
     max_iterations: Integer = 200

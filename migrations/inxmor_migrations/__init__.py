@@ -6,9 +6,7 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, func, select
-
-_LOCK = int.from_bytes(b"inxmor")
+from sqlalchemy import Connection
 
 
 class NewerSchemaError(Exception):
@@ -16,9 +14,7 @@ class NewerSchemaError(Exception):
 
 
 def upgrade(connection: Connection) -> None:
-    """Migrate to the newest schema, inside the caller's write transaction. A second caller waits for the first."""
-    if connection.dialect.name == "postgresql":  # SQLite admits one write transaction at a time anyway
-        connection.execute(select(func.pg_advisory_xact_lock(_LOCK)))
+    """Migrate to the newest schema, inside the caller's transaction."""
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(Path(__file__).parent).replace("%", "%%"))
     current = MigrationContext.configure(connection).get_current_revision()

@@ -11,6 +11,11 @@ from importlib import import_module
 
 COMMANDS = {
     "serve": "Run the API, with workers or without",
+    "verify": "Check an audit bundle against the model's files, offline",
+    "worker": "Run jobs from the broker",
+    "migrate": "Bring the database up to date",
+    "keys": "Make, list and revoke API keys",
+    "signing-key": "Show or rotate the key that signs certificates",
 }
 
 

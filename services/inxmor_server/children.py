@@ -1,7 +1,4 @@
-"""Work in a child process, which can be stopped even inside C code and whose crash harms nobody else.
-
-Children are forked from a server process that has imported the library, so none waits for an interpreter.
-"""
+"""Work in a child process, which can be stopped even inside C code and whose crash harms nobody else."""
 
 import fcntl
 import multiprocessing
@@ -12,7 +9,6 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from multiprocessing import forkserver
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,13 +16,14 @@ from typing import Any, TypeVar
 import psutil
 
 from inxmor.errors import InxmorError
-from inxmor_server.errors import ProblemError, from_library
+from inxmor_server import fork_server
+from inxmor_server.errors import ProblemError
+from inxmor_server.library import from_library
 
 Value = TypeVar("Value")
 Report = Callable[[dict[str, Any]], None]
 
 _CHECK_SECONDS = 0.05
-_context = multiprocessing.get_context("forkserver")
 _starting = threading.Lock()  # starting a child polls the others' exit codes, which only one thread may read
 
 
@@ -36,12 +33,6 @@ class CrashError(Exception):
 
 class InterruptError(Exception):
     """The caller asked for the child to be stopped."""
-
-
-def start_fork_server() -> None:
-    """Returns at once; the server loads the library while the caller goes on starting."""
-    _context.set_forkserver_preload(["inxmor_server.tasks", __name__])
-    forkserver.ensure_running()
 
 
 def usable_memory() -> int:
@@ -61,8 +52,8 @@ def run_in_child(
     interrupted: Callable[[], bool] = lambda: False,
 ) -> Value:
     """The value of `task`, which must pickle. A failure or a passed limit is raised as a ProblemError."""
-    receiver, sender = _context.Pipe(duplex=False)
-    process = _context.Process(target=_child_main, args=(task, sender), daemon=True)
+    receiver, sender = fork_server.context.Pipe(duplex=False)
+    process = fork_server.context.Process(target=_child_main, args=(task, sender), daemon=True)
     with receiver:
         try:
             with sender, _starting:

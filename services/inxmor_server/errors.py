@@ -3,7 +3,7 @@
 from http import HTTPStatus
 from typing import Any
 
-from inxmor.errors import InputError, InxmorError, LimitError
+from inxmor_server.settings import Settings
 
 
 class SetupError(Exception):
@@ -35,6 +35,8 @@ def not_found(what: str, identifier: str) -> ProblemError:
     return ProblemError(404, "not-found", f"There is no {what} with the id {identifier!r}; check the id.")
 
 
-def from_library(error: InxmorError) -> ProblemError:
-    name = "limit" if isinstance(error, LimitError) else "input" if isinstance(error, InputError) else "numerical"
-    return ProblemError(422, name, str(error), getattr(error, "details", None))
+def past_limit(status: int, what: str, settings: Settings, name: str) -> ProblemError:
+    way_out = "try again later" if status == 429 else "ask for less"
+    limit = f"{getattr(settings, name):.15g}"
+    detail = f"{what} is past the limit of {limit}; {way_out}, or have INXMOR_{name.upper()} raised."
+    return ProblemError(status, "limit", detail)

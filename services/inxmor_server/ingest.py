@@ -1,7 +1,9 @@
 """From a user's files on local disk to a stored model."""
 
+import json
 from pathlib import Path
 
+from inxmor.errors import InputError
 from inxmor.formats import Limits
 from inxmor_server.backend import Backend
 from inxmor_server.children import CrashError, run_in_child, usable_memory
@@ -13,6 +15,10 @@ from inxmor_server.tasks import ReadModel
 
 def ingest(backend: Backend, project: str, files: list[Path], manifest: Json | None) -> ModelRow:
     """Nothing is stored until the files have been read, so a refusal leaves nothing behind."""
+    try:
+        json.dumps(manifest, allow_nan=False)
+    except ValueError as error:
+        raise InputError("`manifest` holds NaN or an infinite number; JSON has neither.") from error
     settings = backend.settings
     limits = Limits(
         unpacked_bytes=settings.max_unpacked_bytes, states=settings.max_states, channels=settings.max_channels

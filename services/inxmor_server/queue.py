@@ -30,12 +30,13 @@ class JobQueue:
         )
         self._broker.declare_queue(_QUEUE)
 
-    def send(self, job_id: str) -> None:
-        """Call this after the commit. If the broker is away, the sweeper sends the id later."""
+    def send(self, *job_ids: str) -> None:
+        """Call this after the commit. If the broker is away, the sweeper sends the ids later."""
         try:
-            self._broker.enqueue(dramatiq.Message(_QUEUE, _ACTOR, args=(job_id,), kwargs={}, options={}))
+            for job_id in job_ids:
+                self._broker.enqueue(dramatiq.Message(_QUEUE, _ACTOR, args=(job_id,), kwargs={}, options={}))
         except redis.RedisError as error:
-            logger.warning("The broker did not take job %s, which will be sent again: %s", job_id, error)
+            logger.warning("The broker is away, so the sweeper will send the message again (%s).", error)
 
     def consume(self, run_job: Callable[[str], None], slots: int) -> dramatiq.Worker:
         """Start calling `run_job`, from `slots` threads."""

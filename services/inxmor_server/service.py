@@ -1,23 +1,18 @@
-"""Putting the API and the workers together, and running them."""
+"""Putting the API, the workers and upkeep together, and running them.
 
-import ipaddress
-import socket
-import threading
-import time
+Imports wait until the fork server has started, so that the two processes load their modules side by side.
+"""
+
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import uvicorn
-
-from inxmor_server.api.app import create_app
-from inxmor_server.backend import Backend
-from inxmor_server.children import start_fork_server
-from inxmor_server.errors import SetupError
+from inxmor_server import fork_server
 from inxmor_server.settings import Settings
-from inxmor_server.worker.pool import running_workers
 
-_SECONDS_TO_FINISH_REQUESTS = 10
+if TYPE_CHECKING:
+    from inxmor_server.backend import Backend
 
 
 @contextmanager
@@ -34,46 +29,37 @@ def embedded_service(folder: Path) -> Iterator[str]:
 @contextmanager
 def running_service(settings: Settings, *, host: str, port: int, workers: int) -> Iterator[str]:
     """The API and `workers` workers, in threads of this process. Yields the URL."""
-    start_fork_server()
-    backend = Backend(settings)
-    with ExitStack() as stack:
-        stack.callback(backend.database.engine.dispose)
-        backend.prepare()
-        listener = stack.enter_context(_listen(host, port))
-        stack.enter_context(_running_api(backend, listener))
+    fork_server.start()
+    from inxmor_server.api.serving import running_api
+    from inxmor_server.worker.pool import running_workers
+
+    with _running_backend(settings) as backend, running_api(backend, host, port) as url, ExitStack() as stack:
         if workers:
             stack.enter_context(running_workers(backend, workers))
-        yield f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
-
-
-def _listen(host: str, port: int) -> socket.socket:
-    try:
-        family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
-        if not ipaddress.ip_address(address[0]).is_loopback:
-            raise SetupError(f"The service answers on loopback only, and {host} is not a loopback address.")
-        listener = socket.create_server(address, family=family, backlog=2048)
-    except OSError as error:
-        raise SetupError(f"Cannot listen on {host}:{port} ({error.strerror}); change --host or --port.") from error
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # else each small answer waits 40 ms
-    return listener
+        yield url
 
 
 @contextmanager
-def _running_api(backend: Backend, listener: socket.socket) -> Iterator[None]:
-    app = create_app(backend)
-    config = uvicorn.Config(
-        app, log_config=None, access_log=False, timeout_graceful_shutdown=_SECONDS_TO_FINISH_REQUESTS
-    )
-    server = uvicorn.Server(config)
-    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
-    thread.start()
-    try:
-        while not server.started:
-            if not thread.is_alive():
-                raise SetupError("The API did not start; the log says why.")
-            time.sleep(0.005)
+def running_worker(settings: Settings, *, workers: int) -> Iterator[None]:
+    """Workers without the API."""
+    fork_server.start()
+    from inxmor_server.errors import SetupError
+    from inxmor_server.worker.pool import running_workers
+
+    if not settings.broker_url:
+        raise SetupError("A separate worker needs a broker; set INXMOR_BROKER_URL, or use `inxmor serve`.")
+    with _running_backend(settings) as backend, running_workers(backend, workers):
         yield
+
+
+@contextmanager
+def _running_backend(settings: Settings) -> Iterator["Backend"]:
+    from inxmor_server.backend import Backend
+    from inxmor_server.upkeep import running_upkeep
+
+    backend = Backend(settings)
+    try:
+        with running_upkeep(backend):
+            yield backend
     finally:
-        app.state.watcher.close()
-        server.should_exit = True
-        thread.join()
+        backend.database.engine.dispose()

@@ -1,5 +1,6 @@
 """Every setting, read from INXMOR_* variables. With none set, the service is embedded."""
 
+import re
 from pathlib import Path
 from typing import Self
 
@@ -18,10 +19,12 @@ class Settings(BaseSettings):
     database_url: SecretStr | None = None
     broker_url: SecretStr | None = None
     s3_endpoint: str | None = None
+    s3_public_endpoint: str | None = None
     s3_bucket: str = "inxmor"
     s3_region: str = "us-east-1"
     s3_access_key: SecretStr | None = None
     s3_secret_key: SecretStr | None = None
+    signing_key: SecretStr | None = None
 
     max_upload_bytes: PositiveInt = 8 * GIB
     max_unpacked_bytes: PositiveInt = 16 * GIB
@@ -29,6 +32,8 @@ class Settings(BaseSettings):
     max_states: PositiveInt = 20_000_000
     max_channels: PositiveInt = 2000
     max_order: PositiveInt = 2000
+    max_queued_jobs: PositiveInt = 10_000
+    max_open_uploads: PositiveInt = 100
 
     job_timeout_seconds: PositiveFloat = 7 * 24 * 3600
     job_memory_bytes: PositiveInt | None = None
@@ -36,11 +41,20 @@ class Settings(BaseSettings):
     read_timeout_seconds: PositiveFloat = 3600
     lease_seconds: PositiveFloat = 30
     max_attempts: PositiveInt = 3
+    abandoned_after_seconds: PositiveInt = 24 * 3600
+
+    def data_folder(self) -> Path:
+        """Made on first use, and private, as the embedded database holds the signing key."""
+        self.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+        return self.data_dir.resolve()
 
     @model_validator(mode="after")
     def _check_s3(self) -> Self:
-        if self.s3_endpoint and not self.s3_endpoint.startswith(("http://", "https://")):
-            raise ValueError("INXMOR_S3_ENDPOINT must be a URL that begins with http:// or https://")
+        for name in ("s3_endpoint", "s3_public_endpoint"):
+            if getattr(self, name) and not re.fullmatch(r"https?://[^/@?#\s]+/?", getattr(self, name)):
+                raise ValueError(f"INXMOR_{name.upper()} must have the form https://HOST:PORT or http://HOST:PORT")
+        if not re.fullmatch(r"[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]", self.s3_bucket):
+            raise ValueError("INXMOR_S3_BUCKET must be 3 to 63 small letters, digits, dots and hyphens")
         if self.s3_endpoint and not (self.s3_access_key and self.s3_secret_key):
             raise ValueError("INXMOR_S3_ENDPOINT needs INXMOR_S3_ACCESS_KEY and INXMOR_S3_SECRET_KEY beside it")
         return self

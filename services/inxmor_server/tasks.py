@@ -14,7 +14,7 @@ from inxmor.certificates import certify
 from inxmor.methods import reduce
 from inxmor_schema import JobSpec
 from inxmor_server.children import Report
-from inxmor_server.plans import to_plan
+from inxmor_server.library import to_plan
 
 Json = dict[str, Any]
 
@@ -51,6 +51,7 @@ class Outcome:
     reduced_model: bytes
     reduced_model_digest: str
     certificate: Json
+    responses: Json | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,18 +60,21 @@ class ReduceModel:
 
     spec: JobSpec
     canonical: Path
+    initial: bytes | None
     evidence: Path
     threads: int
     memory_bytes: int
 
     def __call__(self, report: Report) -> Outcome:
+        wanted = self.spec.certificate
         started = time.perf_counter()
         system = formats.load_canonical(self.canonical)
+        plan = to_plan(self.spec, formats.load_canonical(io.BytesIO(self.initial)) if self.initial else None)
         loaded = time.perf_counter()
         with parallel.threads(self.threads):
-            reduction = reduce(system, to_plan(self.spec), on_record=report, memory_bytes=self.memory_bytes)
+            reduction = reduce(system, plan, on_record=report, memory_bytes=self.memory_bytes, effort=wanted.effort)
             reduced = time.perf_counter()
-            certificate = certify(reduction, **self.spec.certificate.model_dump(), on_record=report)
+            certificate = certify(reduction, **wanted.model_dump(), on_record=report)
         certified = time.perf_counter()
         np.savez(self.evidence, allow_pickle=False, **reduction.evidence.arrays())
         model = io.BytesIO()
@@ -82,4 +86,5 @@ class ReduceModel:
             reduced_model=model.getvalue(),
             reduced_model_digest=formats.digest(reduction.model),
             certificate=certificate.to_dict(),
+            responses=certificate.responses,
         )

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from inxmor.reduction.plan import Method, Plan
 from inxmor.solvers.options import PreconditionerKind, SolverKind, SolverOptions, Stopping
 from inxmor_schema import JobSpec, SolverSpec
-from inxmor_server.plans import SERVICE_FIELDS
+from inxmor_server.library import SERVICE_FIELDS
 
 MODEL_ID = "0" * 32
 

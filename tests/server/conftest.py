@@ -2,30 +2,38 @@ import pytest
 
 from inxmor.systems.examples import heat
 from tests.server.harness import Deployment
+from tests.server.servers import Servers
+
+
+@pytest.fixture(scope="session")
+def servers():
+    with Servers() as started:
+        yield started
+
+
+@pytest.fixture(scope="session", params=["embedded", "production"])
+def stack(request):
+    """Makes the settings of an empty deployment: none, or those for PostgreSQL, Valkey and S3."""
+    return request.getfixturevalue("servers").new_settings if request.param == "production" else dict
 
 
 @pytest.fixture
-def deployment(tmp_path):
+def deployment(stack, tmp_path):
     """An empty deployment of the test's own, with nothing started."""
-    with Deployment(tmp_path) as empty:
+    with Deployment(tmp_path, **stack()) as empty:
         yield empty
 
 
 @pytest.fixture(scope="session")
-def shared(tmp_path_factory):
-    with Deployment(tmp_path_factory.mktemp("shared")) as deployment:
-        yield deployment
+def shared(stack, tmp_path_factory):
+    """One running deployment for all the tests that leave it so."""
+    with Deployment(tmp_path_factory.mktemp("shared"), **stack()) as deployment:
+        yield deployment.launch()
 
 
 @pytest.fixture(scope="session")
-def server(shared):
-    """One `inxmor serve` for all the tests that leave it running."""
-    return shared.serve()
-
-
-@pytest.fixture(scope="session")
-def api(shared, server):
-    return shared.connect(server)
+def api(shared):
+    return shared.connect(shared.server)
 
 
 @pytest.fixture(scope="session")

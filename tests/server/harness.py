@@ -7,16 +7,24 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from functools import cached_property
 from pathlib import Path
 
 import httpx
 import numpy as np
 import psutil
+import pytest
 
 from inxmor.formats import export
+from inxmor_server.backend import Backend
+from inxmor_server.settings import Settings
+from inxmor_server.storage import api_keys
 
 INXMOR = str(Path(sys.executable).with_name("inxmor"))
 ACTIVE = ("queued", "running")
+
+embedded_only = pytest.mark.parametrize("stack", ["embedded"], indirect=True)
+production_only = pytest.mark.parametrize("stack", ["production"], indirect=True)
 
 
 def eventually(condition, seconds=60):
@@ -51,12 +59,15 @@ class Api(httpx.Client):
         assert answer.status_code == 200, answer.text
         return answer.json()
 
-    def upload(self, source):
-        """The id of a model, given as a System or a path."""
-        file = (
+    def send_model(self, source):
+        """Post a System or a file."""
+        name, content = (
             (source.name, source.read_bytes()) if isinstance(source, Path) else ("m.npz", export(source, "npz").content)
         )
-        answer = self.post("/v1/models", files={"files": file})
+        return self.post("/v1/models", files={"files": (name, content)})
+
+    def upload(self, source):
+        answer = self.send_model(source)
         assert answer.status_code == 201, answer.text
         return answer.json()["id"]
 
@@ -127,6 +138,7 @@ class Deployment(ExitStack):
         super().__init__()
         self.folder, self.data = folder, folder / "data"
         self.settings = {"data_dir": self.data} | settings
+        self.server = self.worker = None
         self._started = 0
 
     def environment(self, **settings):
@@ -150,6 +162,25 @@ class Deployment(ExitStack):
         environment = self.environment(**settings)
         return subprocess.run([INXMOR, *arguments], env=environment, capture_output=True, text=True, timeout=120)
 
+    def launch(self, **settings):
+        """The API and one worker: in one process when embedded, and in two otherwise."""
+        separate = "broker_url" in self.settings
+        self.server = self.serve(workers=0 if separate else 1, **settings)
+        self.worker = (self.start("worker", **settings) if separate else self.server).ready()
+        return self
+
+    def key_for(self, project, read_only=False):
+        with self.backend.database.writing() as session:
+            return api_keys.create(session, project=project, name="test", read_only=read_only)[1]
+
+    @cached_property
+    def backend(self):
+        """The deployment's database and store, to look behind the API."""
+        backend = Backend(Settings(**dict.fromkeys(("database_url", "broker_url", "s3_endpoint")) | self.settings))
+        self.callback(backend.database.engine.dispose)
+        return backend
+
     def stored(self):
-        """The keys of all stored objects, and the scratch files."""
-        return {path for name in ("objects", "scratch") for path in (self.data / name).rglob("*") if path.is_file()}
+        """The keys of all objects, once no scratch file is left."""
+        eventually(lambda: not list(self.data.glob("scratch/*")), 20)
+        return {stored.key for stored in self.backend.objects.list("")}

@@ -10,7 +10,7 @@ from inxmor.systems import descriptor
 from inxmor.systems.examples import heat
 from tests.server.harness import endless, eventually
 
-RESULTS = ("result", "reduced-model", "certificate", "evidence")
+RESULTS = ("result", "reduced-model", "certificate", "evidence", "bundle")
 
 
 def test_a_posted_job_is_located_and_shows_its_defaults(api, small):
@@ -122,16 +122,16 @@ def test_a_failed_job_says_why_and_is_not_tried_again(api):
     assert "pole" in api.get(f"/v1/jobs/{job['id']}/result").json()["detail"]
 
 
-def test_a_job_past_its_time_is_stopped_and_keeps_its_log(api, server, large):
+def test_a_job_past_its_time_is_stopped_and_keeps_its_log(api, shared, large):
     job = api.ended(api.submit(**endless(large, timeout_seconds=2)))
     assert (job["state"], job["error"]["type"]) == ("failed", "urn:inxmor:timeout")
     assert api.read(f"/v1/jobs/{job['id']}/log")["items"]
-    eventually(lambda: not server.children())
+    eventually(lambda: not shared.worker.children())
 
 
-def test_cancelling_stops_a_running_job_wakes_its_waiters_and_skips_a_queued_one(api, server, large):
+def test_cancelling_stops_a_running_job_wakes_its_waiters_and_skips_a_queued_one(api, shared, large):
     running, queued = api.submit(**endless(large)), api.submit(**endless(large))
-    eventually(server.children)
+    eventually(shared.worker.children)
     assert api.read(f"/v1/jobs/{running}", wait=0.1)["state"] == "running"
     assert [api.get(f"/v1/jobs/{running}/{name}").status_code for name in RESULTS] == [409] * len(RESULTS)
     assert api.delete(f"/v1/jobs/{running}").status_code == 409
@@ -140,12 +140,11 @@ def test_cancelling_stops_a_running_job_wakes_its_waiters_and_skips_a_queued_one
         for job in (queued, running, running):
             assert api.post(f"/v1/jobs/{job}/cancel").json()["state"] == "cancelled"
         assert waiter.result(30)["state"] == "cancelled"
-    eventually(lambda: not server.children())
+    eventually(lambda: not shared.worker.children())
     assert api.read(f"/v1/jobs/{queued}")["attempts"] == 0
 
 
 def test_a_job_that_has_succeeded_cannot_be_cancelled_but_can_be_deleted(api, shared, small):
-    eventually(lambda: not any("scratch" in str(name) for name in shared.stored()))
     before = shared.stored()
     url = f"/v1/jobs/{api.reduce(model_id=small, order=2)}"
     assert api.post(f"{url}/cancel").status_code == 409

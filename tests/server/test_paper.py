@@ -6,6 +6,9 @@ from scipy import io, linalg, sparse
 from scipy.sparse.linalg import splu
 
 from inxmor.systems import descriptor
+from tests.server.harness import embedded_only
+
+pytestmark = embedded_only
 
 CHANNELS = {"inputs": [0, 1], "outputs": [4, 5]}
 # The optimum of §5.4 of Beattie, Gugercin and Wyatt: its H2 error, and the shifts in the table there.

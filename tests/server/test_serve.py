@@ -6,9 +6,10 @@ from pathlib import Path
 import pytest
 
 from inxmor.systems.examples import heat
-from tests.server.harness import endless, eventually, is_running
+from tests.server.harness import embedded_only, endless, eventually, is_running
 
 
+@embedded_only
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
 def test_a_restarted_service_has_lost_nothing_and_finishes_what_was_queued(deployment, how):
     server = deployment.serve(lease_seconds=2)
@@ -33,11 +34,13 @@ def test_a_restarted_service_has_lost_nothing_and_finishes_what_was_queued(deplo
     eventually(lambda: api.read(f"/v1/jobs/{running}")["attempts"] == 2)
 
 
-def test_a_port_in_use_is_reported_without_a_traceback(deployment, server):
-    outcome = deployment.command("serve", "--port", server.url.rpartition(":")[2])
+@embedded_only
+def test_a_port_in_use_is_reported_without_a_traceback(deployment, shared):
+    outcome = deployment.command("serve", "--port", shared.server.url.rpartition(":")[2])
     assert (outcome.returncode, "--port" in outcome.stderr, "Traceback" in outcome.stderr) == (1, True, False)
 
 
+@embedded_only
 def test_a_wrong_setting_is_named(deployment):
     outcome = deployment.command("serve", max_order="many")
     assert (outcome.returncode, "INXMOR_MAX_ORDER" in outcome.stderr) == (1, True)

@@ -9,11 +9,31 @@ down_revision = None
 
 def upgrade() -> None:
     op.create_table(
+        "api_keys",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("project", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("read_only", sa.Boolean(), nullable=False),
+        sa.Column("key_hash", sa.Text(), nullable=False),
+        sa.Column("created_at", sa.DateTime(), nullable=False),
+        sa.Column("revoked_at", sa.DateTime(), nullable=True),
+        sa.PrimaryKeyConstraint("id", name="pk_api_keys"),
+    )
+    op.create_index("ix_api_keys_key_hash", "api_keys", ["key_hash"], unique=True)
+    op.create_table(
+        "installation",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_installation"),
+    )
+    op.create_table(
         "jobs",
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("project", sa.Text(), nullable=False),
         sa.Column("model_id", sa.Text(), nullable=False),
         sa.Column("spec", sa.JSON(), nullable=False),
+        sa.Column("initial_model", sa.LargeBinary(), nullable=True),
+        sa.Column("idempotency_key", sa.Text(), nullable=True),
+        sa.Column("request_digest", sa.Text(), nullable=False),
         sa.Column("state", sa.Text(), nullable=False),
         sa.Column("progress", sa.JSON(), nullable=True),
         sa.Column("error", sa.JSON(), nullable=True),
@@ -29,6 +49,7 @@ def upgrade() -> None:
     op.create_index("ix_jobs_due_at", "jobs", ["due_at"])
     op.create_index("ix_jobs_model_id_id", "jobs", ["model_id", "id"])
     op.create_index("ix_jobs_project_id", "jobs", ["project", "id"])
+    op.create_index("ix_jobs_project_idempotency_key", "jobs", ["project", "idempotency_key"], unique=True)
     op.create_index("ix_jobs_project_state_id", "jobs", ["project", "state", "id"])
     op.create_table(
         "models",
@@ -45,17 +66,67 @@ def upgrade() -> None:
     )
     op.create_index("ix_models_project_id", "models", ["project", "id"])
     op.create_table(
+        "signing_keys",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("public_key", sa.Text(), nullable=False),
+        sa.Column("private_key", sa.Text(), nullable=True),
+        sa.Column("created_at", sa.DateTime(), nullable=False),
+        sa.Column("retired_at", sa.DateTime(), nullable=True),
+        sa.PrimaryKeyConstraint("id", name="pk_signing_keys"),
+    )
+    op.create_table(
+        "uploads",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("project", sa.Text(), nullable=False),
+        sa.Column("files", sa.JSON(), nullable=False),
+        sa.Column("expires_at", sa.DateTime(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_uploads"),
+    )
+    op.create_table(
         "certificates",
         sa.Column("job_id", sa.Text(), nullable=False),
+        sa.Column("project", sa.Text(), nullable=False),
+        sa.Column("model_id", sa.Text(), nullable=False),
+        sa.Column("model_digest", sa.Text(), nullable=False),
+        sa.Column("method", sa.Text(), nullable=False),
+        sa.Column("order", sa.Integer(), nullable=False),
+        sa.Column("stable", sa.Boolean(), nullable=True),
+        sa.Column("labels", sa.JSON(), nullable=False),
+        sa.Column("backward_error_relative", sa.Double(), nullable=True),
         sa.Column("backward_error_norm_2", sa.Double(), nullable=True),
         sa.Column("backward_error_norm_fro", sa.Double(), nullable=True),
-        sa.Column("backward_error", sa.Double(), nullable=True),
-        sa.Column("body", sa.JSON(), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("h2_error_relative", sa.Double(), nullable=True),
+        sa.Column("hinf_error_relative", sa.Double(), nullable=True),
+        sa.Column("key_id", sa.Text(), nullable=False),
+        sa.Column("envelope", sa.LargeBinary(), nullable=False),
         sa.Column("created_at", sa.DateTime(), nullable=False),
         sa.ForeignKeyConstraint(["job_id"], ["jobs.id"], name="fk_certificates_job_id", ondelete="CASCADE"),
+        sa.ForeignKeyConstraint(["key_id"], ["signing_keys.id"], name="fk_certificates_key_id"),
         sa.PrimaryKeyConstraint("job_id", name="pk_certificates"),
     )
-    op.create_index("ix_certificates_backward_error", "certificates", ["backward_error"])
+    op.create_index(
+        "ix_certificates_project_backward_error_relative", "certificates", ["project", "backward_error_relative"]
+    )
+    op.create_index("ix_certificates_project_created_at", "certificates", ["project", "created_at"])
+    op.create_index("ix_certificates_project_h2_error_relative", "certificates", ["project", "h2_error_relative"])
+    op.create_index("ix_certificates_project_job_id", "certificates", ["project", "job_id"])
+    op.create_index("ix_certificates_project_method_job_id", "certificates", ["project", "method", "job_id"])
+    op.create_index(
+        "ix_certificates_project_model_digest_job_id", "certificates", ["project", "model_digest", "job_id"]
+    )
+    op.create_index("ix_certificates_project_model_id_job_id", "certificates", ["project", "model_id", "job_id"])
+    op.create_index("ix_certificates_project_stable_job_id", "certificates", ["project", "stable", "job_id"])
+    op.create_index("ix_certificates_project_status_job_id", "certificates", ["project", "status", "job_id"])
+    op.create_table(
+        "labels",
+        sa.Column("job_id", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("value", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(["job_id"], ["jobs.id"], name="fk_labels_job_id", ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("job_id", "name", name="pk_labels"),
+    )
+    op.create_index("ix_labels_name_value_job_id", "labels", ["name", "value", "job_id"])
     op.create_table(
         "log_records",
         sa.Column("job_id", sa.Text(), nullable=False),
@@ -71,8 +142,22 @@ def upgrade() -> None:
         sa.Column("summary", sa.JSON(), nullable=False),
         sa.Column("outline", sa.JSON(), nullable=False),
         sa.Column("reduced_model", sa.LargeBinary(), nullable=False),
+        sa.Column("responses", sa.JSON(), nullable=True),
         sa.Column("evidence_key", sa.Text(), nullable=False),
         sa.Column("evidence_digest", sa.Text(), nullable=False),
         sa.ForeignKeyConstraint(["job_id"], ["jobs.id"], name="fk_results_job_id", ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("job_id", name="pk_results"),
     )
+    _forbid_updates_of_certificates()
+
+
+def _forbid_updates_of_certificates() -> None:
+    trigger = "CREATE TRIGGER certificates_never_change BEFORE UPDATE ON certificates"
+    if op.get_bind().dialect.name == "sqlite":
+        op.execute(f"{trigger} BEGIN SELECT RAISE(ABORT, 'certificates never change'); END")
+        return
+    op.execute(
+        "CREATE FUNCTION refuse_certificate_update() RETURNS trigger LANGUAGE plpgsql AS $$ "
+        "BEGIN RAISE integrity_constraint_violation USING MESSAGE = 'certificates never change'; END $$"
+    )
+    op.execute(f"{trigger} FOR EACH ROW EXECUTE FUNCTION refuse_certificate_update()")

@@ -1,32 +1,44 @@
 """The application: routes, and what stands in front of them."""
 
 from importlib.metadata import version
+from typing import Any
 
 from anyio import CapacityLimiter
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from inxmor.parallel import cores
-from inxmor_server.api import health, job_log, jobs, models, problems, results
+from inxmor_server.api import audit, health, job_log, jobs, models, problems, results, uploads
+from inxmor_server.api.access import Access
 from inxmor_server.api.body_limit import BodyLimit
+from inxmor_server.api.metrics import Metrics
+from inxmor_server.api.observation import Observation
 from inxmor_server.api.watcher import JobWatcher
 from inxmor_server.backend import Backend
 
+ROUTE_MODULES = (models, uploads, jobs, results, job_log, audit, health)
 
-def create_app(backend: Backend) -> FastAPI:
-    app = FastAPIOffline(
-        title="inxmor",
-        summary="Certified interpolatory model reduction with inexact solves",
-        version=version("inxmor"),
-        redoc_url=None,
-        responses=problems.DOCUMENTED,
-        generate_unique_id_function=lambda route: route.name,
-    )
+
+def create_app(backend: Backend, *, keyed: bool) -> FastAPI:
+    """`keyed` says that API keys are known to be in use."""
+    options: dict[str, Any] = {
+        "title": "inxmor",
+        "summary": "Certified interpolatory model reduction with inexact solves",
+        "version": version("inxmor"),
+        "responses": problems.DOCUMENTED,
+        "generate_unique_id_function": lambda route: route.name,
+        "swagger_ui_parameters": {"validatorUrl": None},  # which would be fetched from another host
+    }
+    app = FastAPIOffline(redoc_url=None, **options)
     app.state.backend = backend
     app.state.watcher = JobWatcher(backend.database)
+    app.state.metrics = Metrics(backend.database)
     app.state.readers = CapacityLimiter(max(2, cores()))
-    for module in (models, jobs, results, job_log, health):
+    for module in ROUTE_MODULES:
         app.include_router(module.router)
     problems.install(app)
+    # The last one added sees a request first.
     app.add_middleware(BodyLimit, settings=backend.settings)
+    app.add_middleware(Access, database=backend.database, keyed=keyed)
+    app.add_middleware(Observation, metrics=app.state.metrics)
     return app

@@ -6,6 +6,7 @@ from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from inxmor_server.errors import past_limit
 from inxmor_server.settings import Settings
 
 
@@ -17,7 +18,7 @@ class BodyLimit:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
-        setting = "max_upload_bytes" if scope["path"].endswith("/v1/models") else "max_json_bytes"
+        setting = "max_upload_bytes" if scope["path"] == "/v1/models" else "max_json_bytes"
         limit = getattr(self.settings, setting)
         declared, received = int(Headers(scope=scope).get("content-length", 0)), 0
 
@@ -28,7 +29,7 @@ class BodyLimit:
                 received += len(message.get("body", b""))
                 if received <= limit:
                     return message
-            detail = f"The body is past the limit of {limit} bytes; send less, or have INXMOR_{setting.upper()} raised."
-            raise HTTPException(413, detail)  # FastAPI would turn any other exception into a 400
+            problem = past_limit(413, "The body's size in bytes", self.settings, setting)
+            raise HTTPException(413, problem.detail)  # FastAPI would turn any other exception into a 400
 
         return await self.app(scope, receive_within_limit, send)

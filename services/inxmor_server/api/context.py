@@ -6,18 +6,21 @@ from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
 from anyio import CapacityLimiter
-from fastapi import Depends, Query, Request
+from fastapi import Depends, Request
+from fastapi.security import HTTPBearer
+from pydantic import BaseModel, Field
 from sqlalchemy import Select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from inxmor_schema import Page
-from inxmor_schema.base import ID_PATTERN
+from inxmor_schema.base import ID_PATTERN, RequestBody
 from inxmor_server.api.watcher import JobWatcher
 from inxmor_server.backend import Backend
 from inxmor_server.errors import ProblemError, not_found
-from inxmor_server.storage.tables import JobRow, ModelRow, ResultRow
+from inxmor_server.storage.tables import JobRow, ModelRow, ResultRow, Row, UploadRow
 
-Owned = TypeVar("Owned", JobRow, ModelRow)
+Owned = TypeVar("Owned", JobRow, ModelRow, UploadRow)
+Body = TypeVar("Body", bound=BaseModel)
 Item = TypeVar("Item")
 
 
@@ -45,18 +48,35 @@ class RequestContext:
         raise ProblemError(409, "no-result", f"The job is {job.state}, so it has no result; {way_out}.")
 
 
-async def _context(request: Request) -> RequestContext:
+async def _backend(request: Request) -> Backend:
+    backend: Backend = request.app.state.backend
+    return backend
+
+
+# `Access` has checked the key by now. This only declares it, for /docs and generated clients.
+_KEY = HTTPBearer(auto_error=False, scheme_name="apiKey", description="Needed once `inxmor keys create` has been run")
+
+
+async def _context(request: Request, _: Annotated[object, Depends(_KEY)]) -> RequestContext:
     state = request.app.state
-    return RequestContext(state.backend, state.watcher, state.readers, "default")
+    return RequestContext(state.backend, state.watcher, state.readers, request.state.project)
 
 
+AnyonesBackend = Annotated[Backend, Depends(_backend)]  # for the public routes, which have no project
 Context = Annotated[RequestContext, Depends(_context)]
 
 
-@dataclass(frozen=True)
-class Paging:
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100
-    cursor: Annotated[str | None, Query(pattern=ID_PATTERN, description="`next` of the page before")] = None
+def described(body: type[Body], row: Row) -> Body:
+    """The row's columns that the body has fields for, and no others."""
+    return body.model_validate({name: getattr(row, name) for name in body.model_fields})
+
+
+class Paging(RequestBody):
+    """The query of a list. A misspelt filter is refused, as ignoring it would pass off every row as a match."""
+
+    limit: int = Field(100, ge=1, le=1000)
+    cursor: str | None = Field(None, pattern=ID_PATTERN)
+    """`next` of the page before."""
 
     def page(
         self, session: Session, query: Select[Any], key: InstrumentedAttribute[str], present: Callable[[Any], Item]
@@ -67,6 +87,3 @@ class Paging:
         rows = session.scalars(query.order_by(key.desc()).limit(self.limit + 1)).all()
         cursor = getattr(rows[self.limit - 1], key.key) if len(rows) > self.limit else None
         return Page(items=[present(row) for row in rows[: self.limit]], next=cursor)
-
-
-Paged = Annotated[Paging, Depends()]

@@ -1,9 +1,11 @@
-"""Probes for whatever supervises the service."""
+"""Probes and metrics for whatever supervises the service."""
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from sqlalchemy import select
 
-from inxmor_server.api.context import Context
+from inxmor_server.api.context import AnyonesBackend
 
 router = APIRouter(tags=["operation"])
 
@@ -15,10 +17,16 @@ async def check_health() -> dict[str, str]:
 
 
 @router.get("/readyz")
-def check_readiness(context: Context) -> dict[str, str]:
+def check_readiness(backend: AnyonesBackend) -> dict[str, str]:
     """The database, the object store and the broker answer too; otherwise a 503 names the one that does not."""
-    with context.backend.database.reading() as session:
+    with backend.database.reading() as session:
         session.execute(select(1))
-    context.backend.objects.prepare()
-    context.backend.queue.check()
+    backend.objects.prepare()
+    backend.queue.check()
     return {"status": "ok"}
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def get_metrics(request: Request) -> Response:
+    """In Prometheus's text format."""
+    return Response(request.app.state.metrics.render(), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -1,27 +1,30 @@
 """Posting, watching, cancelling and deleting jobs."""
 
-import logging
-from contextlib import suppress
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Header, Query, Response
+from pydantic import Field
 from sqlalchemy import select
 from starlette.concurrency import run_in_threadpool
 
 from inxmor_schema import Job, JobSpec, JobState, Page
 from inxmor_schema.base import ID_PATTERN
-from inxmor_server.api.context import Context, Paged, RequestContext
+from inxmor_server.api.context import Context, Paging, RequestContext, described
 from inxmor_server.api.submission import submit
-from inxmor_server.errors import ProblemError, UnavailableError
+from inxmor_server.errors import ProblemError
 from inxmor_server.storage import lifecycle
 from inxmor_server.storage.tables import JobRow
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
-logger = logging.getLogger(__name__)
+
+
+class JobFilter(Paging):
+    state: JobState | None = None
+    model_id: str | None = Field(None, pattern=ID_PATTERN)
 
 
 def present(row: JobRow) -> Job:
-    return Job.model_validate({name: getattr(row, name) for name in Job.model_fields})
+    return described(Job, row)
 
 
 def read_job(context: RequestContext, job_id: str) -> Job:
@@ -30,25 +33,25 @@ def read_job(context: RequestContext, job_id: str) -> Job:
 
 
 @router.post("", status_code=202)
-def submit_job(spec: JobSpec, context: Context, response: Response) -> Job:
+def submit_job(
+    spec: JobSpec,
+    context: Context,
+    response: Response,
+    idempotency_key: Annotated[
+        str | None, Header(min_length=1, max_length=255, description="A repeat with the same key returns the same job")
+    ] = None,
+) -> Job:
     """Queue a reduction. Whatever can be known wrong before running is refused here."""
-    job = submit(context, spec)
-    logger.info("The job is accepted.", extra={"fields": {"job_id": job.id}})
+    job = submit(context, spec, idempotency_key)
     response.headers["Location"] = f"/v1/jobs/{job.id}"
     return present(job)
 
 
 @router.get("")
-def list_jobs(
-    context: Context,
-    paging: Paged,
-    state: JobState | None = None,
-    model_id: Annotated[str | None, Query(pattern=ID_PATTERN)] = None,
-) -> Page[Job]:
-    wanted = {"project": context.project, "state": state, "model_id": model_id}
-    query = select(JobRow).filter_by(**{name: value for name, value in wanted.items() if value})
+def list_jobs(context: Context, wanted: Annotated[JobFilter, Query()]) -> Page[Job]:
+    equal = wanted.model_dump(include={"state", "model_id"}, exclude_none=True)
     with context.backend.database.reading() as session:
-        return paging.page(session, query, JobRow.id, present)
+        return wanted.page(session, select(JobRow).filter_by(project=context.project, **equal), JobRow.id, present)
 
 
 @router.get("/{job_id}")
@@ -84,5 +87,4 @@ def delete_job(job_id: str, context: Context) -> None:
         if job.state in lifecycle.ACTIVE:
             raise ProblemError(409, "in-use", f"The job is {job.state}; cancel it first.")
         session.delete(job)
-    with suppress(UnavailableError):  # the objects are orphans now, and will be collected
-        context.backend.objects.delete_under(f"jobs/{job.id}/")
+    context.backend.objects.discard(f"jobs/{job.id}/")

@@ -1,18 +1,18 @@
 """Uploading, listing and deleting models."""
 
-from contextlib import suppress
+from typing import Annotated
 
 import anyio
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from sqlalchemy import select
 
 from inxmor_schema import Model, Page
-from inxmor_server.api.context import Context, Paged
+from inxmor_server.api.context import Context, Paging
 from inxmor_server.api.multipart import receive_files
-from inxmor_server.errors import ProblemError, UnavailableError
+from inxmor_server.errors import ProblemError
 from inxmor_server.ingest import ingest
 from inxmor_server.storage.lifecycle import ACTIVE
-from inxmor_server.storage.tables import JobRow, ModelRow
+from inxmor_server.storage.tables import CertificateRow, JobRow, ModelRow
 
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
@@ -31,6 +31,11 @@ def present(row: ModelRow) -> Model:
     return Model.model_validate(stored | row.outline)
 
 
+def created(row: ModelRow, response: Response) -> Model:
+    response.headers["Location"] = f"/v1/models/{row.id}"
+    return present(row)
+
+
 @router.post(
     "",
     status_code=201,
@@ -42,12 +47,11 @@ async def upload_model(request: Request, response: Response, context: Context) -
     with backend.scratch.folder() as folder:
         files, manifest = await receive_files(request, folder, backend.settings.max_json_bytes)
         row = await anyio.to_thread.run_sync(ingest, backend, context.project, files, manifest, limiter=context.readers)
-    response.headers["Location"] = f"/v1/models/{row.id}"
-    return present(row)
+    return created(row, response)
 
 
 @router.get("")
-def list_models(context: Context, paging: Paged) -> Page[Model]:
+def list_models(context: Context, paging: Annotated[Paging, Query()]) -> Page[Model]:
     with context.backend.database.reading() as session:
         return paging.page(session, select(ModelRow).filter_by(project=context.project), ModelRow.id, present)
 
@@ -59,13 +63,23 @@ def get_model(model_id: str, context: Context) -> Model:
 
 
 @router.delete("/{model_id}", status_code=204)
-def delete_model(model_id: str, context: Context) -> None:
-    """Delete a model and its files. Jobs that have ended stay."""
+def delete_model(
+    model_id: str,
+    context: Context,
+    force: Annotated[bool, Query(description="Even if certificates refer to it")] = False,
+) -> None:
+    """Delete a model and its files. Jobs that have ended stay, with their results and certificates."""
     with context.backend.database.writing() as session:
         model = context.find(session, ModelRow, model_id, lock=True)
         jobs = select(JobRow.id).filter_by(model_id=model.id).limit(1)
         if job_id := session.scalar(jobs.where(JobRow.state.in_(ACTIVE))):
             raise ProblemError(409, "in-use", f"The job {job_id} needs this model; wait for it or cancel it.")
+        certified = select(CertificateRow.job_id).filter_by(project=model.project, model_id=model.id).limit(1)
+        if not force and (job_id := session.scalar(certified)):
+            detail = (
+                f"The certificate of job {job_id} refers to this model, and cannot be verified without its files; "
+                "keep a copy of them and add ?force=true, or delete the model's jobs first."
+            )
+            raise ProblemError(409, "certified", detail)
         session.delete(model)
-    with suppress(UnavailableError):  # the objects are orphans now, and will be collected
-        context.backend.objects.delete_under(f"models/{model.id}/")
+    context.backend.objects.discard(f"models/{model.id}/")

@@ -11,8 +11,8 @@ from python_multipart.multipart import MultipartParser, parse_options_header
 from starlette.concurrency import run_in_threadpool
 
 from inxmor.errors import InputError, LimitError
+from inxmor_schema.models import MAX_FILES
 
-MAX_FILES = 1000
 _HOW = "Send multipart/form-data with one or more `files`, as in: curl -F files=@model.mat"
 
 
@@ -48,7 +48,6 @@ def _parse_manifest(text: bytes) -> Any:
         return None
     try:
         manifest = json.loads(text)
-        json.dumps(manifest, allow_nan=False)
     except (ValueError, RecursionError) as error:
         raise InputError(f"`manifest` is not valid JSON: {error}.") from error
     if not isinstance(manifest, dict):

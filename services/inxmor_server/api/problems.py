@@ -13,27 +13,32 @@ from starlette.requests import ClientDisconnect
 
 from inxmor.errors import InxmorError
 from inxmor_schema import Problem
-from inxmor_server.errors import ProblemError, from_library
+from inxmor_server.errors import ProblemError
+from inxmor_server.library import from_library
 
 MEDIA_TYPE = "application/problem+json"
 DOCUMENTED: dict[int | str, dict[str, Any]] = {
     status: {"description": description, "content": {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}}
     for status, description in (("4XX", "The request was refused"), ("5XX", "The service has a fault, or is not ready"))
 }
-_RETRY_AFTER = {429: "10", 503: "2"}
+_HEADERS = {
+    401: {"WWW-Authenticate": 'Basic realm="inxmor"'},  # makes a browser ask for the key
+    429: {"Retry-After": "10"},
+    503: {"Retry-After": "2"},
+}
 
 logger = logging.getLogger(__name__)
 
 
 def install(app: FastAPI) -> None:
-    for kind in (ProblemError, InxmorError, RequestValidationError, HTTPException, ClientDisconnect, Exception):
+    for kind in (ProblemError, InxmorError, RequestValidationError, HTTPException, ClientDisconnect):
         app.add_exception_handler(kind, _answer)
 
 
 def problem_response(problem: ProblemError, headers: Mapping[str, str] | None = None) -> Response:
-    response = Response(json.dumps(problem.to_json()), problem.status, headers, MEDIA_TYPE)
-    if problem.status in _RETRY_AFTER:
-        response.headers["Retry-After"] = _RETRY_AFTER[problem.status]
+    response = Response(
+        json.dumps(problem.to_json()), problem.status, headers or _HEADERS.get(problem.status), MEDIA_TYPE
+    )
     if problem.status == 503:
         logger.warning("%s (%s)", problem, problem.__cause__)
     elif problem.status >= 500:
@@ -55,8 +60,10 @@ async def _answer(request: Request, error: Exception) -> Response:
             detail = f"{phrase}: {request.method} {request.url.path}. The routes are listed at /docs."
             problem = ProblemError(error.status_code, name, detail if error.detail == phrase else error.detail)
             return problem_response(problem, error.headers)
-        case ClientDisconnect():
-            return problem_response(ProblemError(400, "request", "The request was cut short; send it again."))
+    return problem_response(ProblemError(400, "request", "The request was cut short; send it again."))
+
+
+def internal_error(error: Exception) -> Response:
     problem = ProblemError(500, "internal", "A fault in inxmor stopped the request; the server's log has the details.")
     problem.__cause__ = error
     return problem_response(problem)

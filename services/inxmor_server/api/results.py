@@ -9,9 +9,11 @@ from fastapi import APIRouter, Depends, Response
 from fastapi.responses import FileResponse, JSONResponse
 
 from inxmor import formats
+from inxmor.audit.bundle import write_bundle
+from inxmor.audit.envelope import read_certificate
 from inxmor_schema import Certificate, Result
 from inxmor_server.api.context import Context
-from inxmor_server.storage.tables import CertificateRow
+from inxmor_server.storage.tables import CertificateRow, SigningKeyRow
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"])
 
@@ -34,8 +36,10 @@ def get_result(job_id: str, context: Context) -> Result:
 
 
 @router.get("/reduced-model", response_class=Response, responses=_FILE)
-def get_reduced_model(job_id: str, context: Context, format: Literal["npz", "json"] = "npz") -> Response:
-    """The reduced model's matrices, under their role names."""
+def get_reduced_model(
+    job_id: str, context: Context, format: Literal["npz", "json", "mat", "mtx", "fmu"] = "npz"
+) -> Response:
+    """The reduced model's matrices, under their role names. A kind that the format cannot hold gets a 422."""
     with context.backend.database.reading() as session:
         stored = context.result(session, job_id).reduced_model
     export = formats.export(formats.load_canonical(io.BytesIO(stored)), format)
@@ -45,8 +49,10 @@ def get_reduced_model(job_id: str, context: Context, format: Literal["npz", "jso
 
 @router.get("/certificate", response_model=Certificate)
 def get_certificate(job_id: str, context: Context) -> Response:
+    """The certificate as it was signed. The signature is in the bundle."""
     with context.backend.database.reading() as session:
-        return JSONResponse(session.get_one(CertificateRow, context.result(session, job_id).job_id).body)
+        envelope = session.get_one(CertificateRow, context.result(session, job_id).job_id).envelope
+    return JSONResponse(read_certificate(envelope))
 
 
 @router.get("/evidence", response_class=Response, responses=_FILE)
@@ -57,3 +63,18 @@ def get_evidence(job_id: str, context: Context, folder: Folder) -> Response:
     path = folder / "evidence.npz"
     context.backend.objects.fetch(result.evidence_key, result.evidence_digest, path)
     return FileResponse(path, media_type=_BINARY, filename=path.name)
+
+
+@router.get("/bundle", response_class=Response, responses=_FILE)
+def get_bundle(job_id: str, context: Context, folder: Folder) -> Response:
+    """A zip file for `inxmor verify`: the signed certificate, the public key, the reduced model and the evidence."""
+    with context.backend.database.reading() as session:
+        result = context.result(session, job_id)
+        certificate = session.get_one(CertificateRow, result.job_id)
+        public_key = session.get_one(SigningKeyRow, certificate.key_id).public_key.encode()
+        envelope, reduced_model = certificate.envelope, result.reduced_model
+    context.backend.objects.fetch(result.evidence_key, result.evidence_digest, folder / "evidence")
+    path = folder / "bundle.zip"
+    with (folder / "evidence").open("rb") as evidence:
+        write_bundle(path, envelope=envelope, public_key=public_key, reduced_model=reduced_model, evidence=evidence)
+    return FileResponse(path, media_type="application/zip", filename=path.name)

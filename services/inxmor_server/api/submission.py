@@ -1,48 +1,91 @@
 """Checking a job against its model and the limits, and accepting it."""
 
-from inxmor.errors import InputError, LimitError
+import hashlib
+import json
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from inxmor.errors import InputError
 from inxmor.systems import Outline
 from inxmor_schema import JobSpec
 from inxmor_server.api.context import RequestContext
-from inxmor_server.errors import ProblemError
-from inxmor_server.plans import to_plan
+from inxmor_server.errors import ProblemError, past_limit
+from inxmor_server.library import to_plan
 from inxmor_server.settings import Settings
 from inxmor_server.storage import lifecycle
 from inxmor_server.storage.tables import JobRow, Json, ModelRow, new_id
 
+logger = logging.getLogger(__name__)
 
-def submit(context: RequestContext, spec: JobSpec) -> JobRow:
-    backend = context.backend
-    with backend.database.writing() as session:
-        try:
+
+def submit(context: RequestContext, spec: JobSpec, idempotency_key: str | None) -> JobRow:
+    """The new job, or the one that an earlier request with this key made."""
+    backend, settings = context.backend, context.backend.settings
+    # Without defaults, so that a release which adds an option still knows a repeated request.
+    request = json.dumps(spec.model_dump(mode="json", exclude_defaults=True), sort_keys=True)
+    job = JobRow(
+        id=new_id(),
+        project=context.project,
+        model_id=spec.model_id,
+        idempotency_key=idempotency_key,
+        request_digest=hashlib.sha256(request.encode()).hexdigest(),
+    )
+    with backend.database.writing(lock=f"project {context.project}") as session:
+        if earlier := _earlier(session, job):
+            return earlier
+        with _field("model_id"):
             model = context.find(session, ModelRow, spec.model_id, lock=True)  # held against its deletion
-        except ProblemError as error:
-            raise InputError(f"`model_id`: {error}") from error
-        filled = _checked(spec, Outline(**model.outline), backend.settings)
-        job = JobRow(id=new_id(), project=context.project, model_id=model.id, spec=filled)
-        lifecycle.requeue(job, backend.settings)
+        initial = None
+        if spec.initial_job_id:
+            with _field("initial_job_id"):
+                start = context.result(session, spec.initial_job_id)
+            initial, job.initial_model = Outline(**start.outline), start.reduced_model
+        job.spec = _checked(spec, Outline(**model.outline), initial, settings)
+        queued = select(func.count()).where(JobRow.project == context.project, JobRow.state == "queued")
+        if session.scalars(queued).one() >= settings.max_queued_jobs:
+            raise past_limit(429, "The number of the project's queued jobs", settings, "max_queued_jobs")
+        lifecycle.requeue(job, settings)
         session.add(job)
+    logger.info("The job is accepted.", extra={"fields": {"job_id": job.id}})
     backend.queue.send(job.id)
     return job
 
 
-def _checked(spec: JobSpec, model: Outline, settings: Settings) -> Json:
+def _earlier(session: Session, job: JobRow) -> JobRow | None:
+    if not job.idempotency_key:
+        return None
+    earlier = session.scalar(select(JobRow).filter_by(project=job.project, idempotency_key=job.idempotency_key))
+    if earlier and earlier.request_digest != job.request_digest:
+        detail = f"This Idempotency-Key made the job {earlier.id} from a different body; use a new key for a new job."
+        raise ProblemError(422, "idempotency", detail)
+    return earlier
+
+
+@contextmanager
+def _field(name: str) -> Iterator[None]:
+    """A reference in the body that leads nowhere is a fault of the body, not a 404."""
+    try:
+        yield
+    except ProblemError as error:
+        raise InputError(f"`{name}`: {error}") from error
+
+
+def _checked(spec: JobSpec, model: Outline, initial: Outline | None, settings: Settings) -> Json:
     """The spec with its defaults filled in."""
     max_order = spec.max_order if "max_order" in spec.model_fields_set else min(spec.max_order, settings.max_order)
-    for name, order in (("order", spec.order or 0), ("shifts", len(spec.shifts or ())), ("max_order", max_order)):
+    orders = {"`order`": spec.order or 0, "The number of `shifts`": len(spec.shifts or ()), "`max_order`": max_order}
+    for what, order in orders.items():
         if order > settings.max_order:
-            raise LimitError(
-                f"`{name}` asks for order {order}, past the limit of {settings.max_order}; "
-                "ask for less, or have INXMOR_MAX_ORDER raised."
-            )
+            raise past_limit(422, what, settings, "max_order")
     timeout = spec.timeout_seconds or settings.job_timeout_seconds
     if timeout > settings.job_timeout_seconds:
-        raise LimitError(
-            f"`timeout_seconds` is past the limit of {settings.job_timeout_seconds:g}; "
-            "ask for less, or have INXMOR_JOB_TIMEOUT_SECONDS raised."
-        )
+        raise past_limit(422, "`timeout_seconds`", settings, "job_timeout_seconds")
     plan = to_plan(spec)
-    plan.check(model)
+    plan.check(model, initial)
     return spec.model_dump(mode="json") | {
         "inputs": spec.inputs or list(range(model.inputs)),
         "outputs": spec.outputs or list(range(model.outputs)),

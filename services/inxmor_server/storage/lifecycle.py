@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from datetime import timedelta
 
 from sqlalchemy import insert, select
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, undefer
 
 from inxmor_server.errors import ProblemError
 from inxmor_server.settings import Settings
@@ -20,7 +20,7 @@ _LONGEST_RESEND = timedelta(minutes=10)
 
 def claim(session: Session, job_id: str, settings: Settings) -> JobRow | None:
     """Start a new attempt; None if the message was a repeat, or the job has been cancelled or deleted."""
-    job = session.get(JobRow, job_id, with_for_update=True)
+    job = session.get(JobRow, job_id, with_for_update=True, options=[undefer(JobRow.initial_model)])
     if not job or job.state != "queued":
         return None
     job.state, job.started_at, job.progress = "running", now(), {"phase": "load"}

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from inxmor_server.errors import ProblemError
+from inxmor_server.errors import ProblemError, UnavailableError
 
 
 def file_digest(path: Path) -> str:
@@ -39,7 +39,7 @@ class ObjectStore(ABC):
 
     @abstractmethod
     def list(self, prefix: str) -> Iterator[StoredObject]:
-        """Every object under `prefix`, which ends in a slash."""
+        """Every object under `prefix`, which is empty or ends in a slash."""
 
     @abstractmethod
     def prepare(self) -> None:
@@ -55,9 +55,11 @@ class ObjectStore(ABC):
         if fault:
             raise ProblemError(500, "damaged", f"The stored object {key} {fault}; restore it from a backup.")
 
-    def delete_under(self, prefix: str) -> None:
-        for stored in list(self.list(prefix)):
-            self.delete(stored.key)
+    def discard(self, prefix: str) -> None:
+        """Delete the objects of a row that is gone. If the store is away, they are collected later."""
+        with suppress(UnavailableError):
+            for stored in list(self.list(prefix)):
+                self.delete(stored.key)
 
 
 class FolderStore(ObjectStore):
@@ -92,7 +94,7 @@ class FolderStore(ObjectStore):
                     yield StoredObject(path.relative_to(self._root).as_posix(), status.st_size, modified)
 
     def prepare(self) -> None:
-        self._root.mkdir(exist_ok=True)
+        self._root.mkdir(parents=True, exist_ok=True)
 
 
 def _link(source: Path, target: Path) -> None:

@@ -4,6 +4,7 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -21,23 +22,30 @@ _PART_BYTES = 16 * 2**20
 
 
 class S3Store(ObjectStore):
-    def __init__(self, settings: Settings, endpoint: str) -> None:
-        self._bucket = settings.s3_bucket
-        self._client = _client(settings, endpoint)
+    def __init__(self, settings: Settings, root: str) -> None:
+        self._bucket, self._root = settings.s3_bucket, f"{root}/"
+        self._client = _client(settings, settings.s3_endpoint)
+        self._public = _client(settings, settings.s3_public_endpoint or settings.s3_endpoint)
+
+    def upload_url(self, key: str, lifetime: timedelta) -> str:
+        return self._public.presigned_put_object(
+            bucket_name=self._bucket, object_name=self._root + key, expires=lifetime
+        )
 
     def put(self, key: str, source: Path) -> None:
         with _reachable():
             self._client.fput_object(
                 bucket_name=self._bucket,
-                object_name=key,
+                object_name=self._root + key,
                 file_path=str(source),
                 part_size=max(_PART_BYTES, source.stat().st_size // 9999),  # S3 takes 10,000 parts
                 num_parallel_uploads=1,  # with more, a failed upload leaks threads
             )
 
-    def get(self, key: str, target: Path) -> None:
+    def get(self, key: str, target: Path, length: int = 0) -> None:
+        """A `length` other than 0 takes only that many bytes."""
         with _reachable(), target.open("wb") as file:
-            response = self._client.get_object(bucket_name=self._bucket, object_name=key)
+            response = self._client.get_object(bucket_name=self._bucket, object_name=self._root + key, length=length)
             try:
                 shutil.copyfileobj(response, file, 2**20)
             finally:
@@ -46,13 +54,14 @@ class S3Store(ObjectStore):
 
     def delete(self, key: str) -> None:
         with _reachable():
-            self._client.remove_object(bucket_name=self._bucket, object_name=key)
+            self._client.remove_object(bucket_name=self._bucket, object_name=self._root + key)
 
     def list(self, prefix: str) -> Iterator[StoredObject]:
         with _reachable():
-            for item in self._client.list_objects(bucket_name=self._bucket, prefix=prefix, recursive=True):
+            for item in self._client.list_objects(bucket_name=self._bucket, prefix=self._root + prefix, recursive=True):
                 if item.object_name and not item.is_dir:
-                    yield StoredObject(item.object_name, item.size or 0, item.last_modified or now())
+                    key = item.object_name.removeprefix(self._root)
+                    yield StoredObject(key, item.size or 0, item.last_modified or now())
 
     def prepare(self) -> None:
         with _reachable():
@@ -64,8 +73,8 @@ class S3Store(ObjectStore):
                     raise
 
 
-def _client(settings: Settings, endpoint: str) -> Minio:
-    url = urlsplit(endpoint)
+def _client(settings: Settings, endpoint: str | None) -> Minio:
+    url = urlsplit(endpoint or "")
     return Minio(
         endpoint=url.netloc,
         secure=url.scheme == "https",

@@ -80,6 +80,7 @@ class JobRow(Row):
         Index(None, "project", "id"),
         Index(None, "project", "state", "id"),
         Index(None, "model_id", "id"),
+        Index(None, "project", "idempotency_key", unique=True),
         Index(None, "due_at"),
     )
 
@@ -87,6 +88,9 @@ class JobRow(Row):
     project: Mapped[str]
     model_id: Mapped[str]  # no foreign key: a job that has ended may outlive its model
     spec: Mapped[Json]
+    initial_model: Mapped[bytes | None] = mapped_column(deferred=True)  # a copy, as its job may be deleted
+    idempotency_key: Mapped[str | None]
+    request_digest: Mapped[str]
     state: Mapped[str] = mapped_column(default="queued")
     progress: Mapped[Json | None]
     error: Mapped[Json | None]
@@ -115,16 +119,92 @@ class ResultRow(Row):
     summary: Mapped[Json]
     outline: Mapped[Json]
     reduced_model: Mapped[bytes] = mapped_column(deferred=True)  # in the canonical form
+    responses: Mapped[Json | None] = mapped_column(deferred=True)  # sampled, for plots
     evidence_key: Mapped[str]
     evidence_digest: Mapped[str]
 
 
 class CertificateRow(Row):
+    """A trigger refuses every update. `envelope` is the certificate; the other columns repeat it, for searching."""
+
     __tablename__ = "certificates"
+    __table_args__ = (
+        Index(None, "project", "job_id"),
+        *(
+            Index(None, "project", name, "job_id")
+            for name in ("model_id", "model_digest", "method", "stable", "status")
+        ),
+        *(Index(None, "project", name) for name in ("created_at", "backward_error_relative", "h2_error_relative")),
+    )
 
     job_id: Mapped[str] = _of_job()
+    project: Mapped[str]
+    model_id: Mapped[str]
+    model_digest: Mapped[str]
+    method: Mapped[str]
+    order: Mapped[int]
+    stable: Mapped[bool | None]
+    labels: Mapped[Json]
+    backward_error_relative: Mapped[float | None]
     backward_error_norm_2: Mapped[float | None]
     backward_error_norm_fro: Mapped[float | None]
-    backward_error: Mapped[float | None] = mapped_column(index=True)
-    body: Mapped[Json]
+    status: Mapped[str]
+    h2_error_relative: Mapped[float | None]
+    hinf_error_relative: Mapped[float | None]
+    key_id: Mapped[str] = mapped_column(ForeignKey("signing_keys.id"))
+    envelope: Mapped[bytes] = mapped_column(deferred=True)
     created_at: Mapped[datetime] = mapped_column(default=now)
+
+
+class LabelRow(Row):
+    """A certificate's labels again, one a row, where an index reaches them."""
+
+    __tablename__ = "labels"
+    __table_args__ = (Index(None, "name", "value", "job_id"),)
+
+    job_id: Mapped[str] = _of_job()
+    name: Mapped[str] = mapped_column(primary_key=True)
+    value: Mapped[str]
+
+
+class UploadRow(Row):
+    __tablename__ = "uploads"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    project: Mapped[str]
+    files: Mapped[list[Json]]
+    expires_at: Mapped[datetime]
+
+    @property
+    def objects(self) -> dict[str, Json]:
+        return {f"uploads/{self.id}/file-{index}": file for index, file in enumerate(self.files)}
+
+
+class SigningKeyRow(Row):
+    __tablename__ = "signing_keys"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    public_key: Mapped[str]
+    private_key: Mapped[str | None]  # null once retired, and for a key from the settings
+    created_at: Mapped[datetime] = mapped_column(default=now)
+    retired_at: Mapped[datetime | None]
+
+
+class ApiKeyRow(Row):
+    __tablename__ = "api_keys"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    project: Mapped[str]
+    name: Mapped[str]
+    read_only: Mapped[bool]
+    key_hash: Mapped[str] = mapped_column(index=True, unique=True)
+    created_at: Mapped[datetime] = mapped_column(default=now)
+    revoked_at: Mapped[datetime | None]
+
+
+class InstallationRow(Row):
+    """One row, whose id begins every object's name. So a wrong or empty database never collects another's objects."""
+
+    __tablename__ = "installation"
+
+    id: Mapped[str] = mapped_column(primary_key=True)

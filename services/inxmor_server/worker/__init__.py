@@ -1,1 +1,1 @@
-"""Running jobs, and tidying up after processes that died."""
+"""Running jobs."""

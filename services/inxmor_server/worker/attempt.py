@@ -15,9 +15,10 @@ from inxmor_server.backend import Backend
 from inxmor_server.children import CrashError, InterruptError, run_in_child
 from inxmor_server.errors import ProblemError, UnavailableError
 from inxmor_server.logs import logging_as
-from inxmor_server.storage import lifecycle
+from inxmor_server.storage import lifecycle, signing_keys
+from inxmor_server.storage.certificates import signed_rows
 from inxmor_server.storage.objects import file_digest
-from inxmor_server.storage.tables import CertificateRow, JobRow, ModelRow, ResultRow
+from inxmor_server.storage.tables import JobRow, ModelRow, ResultRow, now
 from inxmor_server.tasks import ReduceModel
 from inxmor_server.worker.lease import Lease
 
@@ -48,6 +49,8 @@ class JobRunner:
                 self._attempt(job_id)
             except (UnavailableError, InterruptError):
                 logger.warning("The database is away, so the job is left to the sweeper.")
+            except Exception:  # raised, it would become a dead letter that nobody reads
+                logger.exception("The attempt could not be recorded, so the job is left to the sweeper.")
 
     def _attempt(self, job_id: str) -> None:
         if self.stopping.is_set():
@@ -91,6 +94,7 @@ class JobRunner:
             task = ReduceModel(
                 spec=spec,
                 canonical=folder / "model",
+                initial=job.initial_model,
                 evidence=folder / "evidence.npz",
                 threads=self.threads,
                 memory_bytes=self.memory_bytes,
@@ -107,7 +111,7 @@ class JobRunner:
             )
             evidence_digest = file_digest(task.evidence)
             lease.patiently(lambda: objects.put(evidence_key, task.evidence))
-        timings = outcome.timings | {"load": outcome.timings["load"] + fetching}
+        summary = outcome.summary | {"timings": outcome.timings | {"load": outcome.timings["load"] + fetching}}
         subject = {
             "job_id": job.id,
             "model_digest": model.digest,
@@ -115,29 +119,21 @@ class JobRunner:
             "evidence_digest": evidence_digest,
             "spec": job.spec,
             "software": _SOFTWARE,
+            "issued_at": now().isoformat(timespec="seconds"),
         }
 
         def succeed(session: Session, row: JobRow) -> None:
-            session.add(
-                ResultRow(
-                    job_id=job.id,
-                    summary=outcome.summary | {"timings": timings},
-                    outline=outcome.outline,
-                    reduced_model=outcome.reduced_model,
-                    evidence_key=evidence_key,
-                    evidence_digest=evidence_digest,
-                )
+            result = ResultRow(
+                job_id=job.id,
+                summary=summary,
+                outline=outcome.outline,
+                reduced_model=outcome.reduced_model,
+                responses=outcome.responses,
+                evidence_key=evidence_key,
+                evidence_digest=evidence_digest,
             )
-            backward = outcome.certificate["backward_error"]
-            session.add(
-                CertificateRow(
-                    job_id=job.id,
-                    backward_error_norm_2=backward["norm_2"]["value"],
-                    backward_error_norm_fro=backward["norm_fro"]["value"],
-                    backward_error=backward["relative"]["value"],
-                    body=outcome.certificate | {"subject": subject},
-                )
-            )
+            key = signing_keys.private_key(session, self.backend.settings)
+            session.add_all([result, *signed_rows(job, summary, outcome.certificate | {"subject": subject}, key)])
             lifecycle.end(row, "succeeded")
 
         return succeed

@@ -1,13 +1,15 @@
-"""From a job's spec to the library's plan."""
+"""Translating between the service and the library: a spec to a plan, and an error to a problem."""
 
 from typing import Any
 
+from inxmor.errors import InputError, InxmorError, LimitError
 from inxmor.reduction.plan import Plan
 from inxmor.solvers.options import SolverOptions
 from inxmor.systems import System
 from inxmor_schema import Complex, JobSpec
+from inxmor_server.errors import ProblemError
 
-SERVICE_FIELDS = {"model_id", "certificate", "labels", "timeout_seconds"}
+SERVICE_FIELDS = {"model_id", "initial_job_id", "certificate", "labels", "timeout_seconds"}
 
 
 def to_plan(spec: JobSpec, initial: System | None = None) -> Plan:
@@ -20,3 +22,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list):
         return [_plain(item) for item in value]
     return complex(value) if isinstance(value, Complex) else value
+
+
+def from_library(error: InxmorError) -> ProblemError:
+    name = "limit" if isinstance(error, LimitError) else "input" if isinstance(error, InputError) else "numerical"
+    return ProblemError(422, name, str(error), getattr(error, "details", None))

@@ -1,0 +1,74 @@
+"""`inxmor keys`."""
+
+import argparse
+import re
+import sys
+from typing import TYPE_CHECKING
+
+from inxmor_cli.main import CommandError
+from inxmor_cli.operating import add_data_option, configured
+
+if TYPE_CHECKING:
+    from sqlalchemy.orm import Session
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(title="actions", metavar="ACTION", required=True)
+    create = actions.add_parser("create", help="make a key and print it; from then on the service asks for keys")
+    text = "whose models and jobs the key sees (default: the project of all that was stored without a key)"
+    create.add_argument("--project", type=_word, help=text)
+    create.add_argument("--name", type=_word, default="-", help="who or what the key is for")
+    create.add_argument("--read-only", action="store_true", help="for an auditor: the key changes nothing")
+    listing = actions.add_parser("list", help="show every key's id, project and role")
+    revoke = actions.add_parser("revoke", help="end a key at once")
+    revoke.add_argument("id", help="the key's id, as `inxmor keys list` shows it")
+    for action, act in ((create, _create), (listing, _list), (revoke, _revoke)):
+        add_data_option(action)
+        action.set_defaults(act=act)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from inxmor_server.storage.database import Database
+
+    with configured(arguments) as settings, Database(settings).migrated() as session:
+        output = arguments.act(session, arguments)
+    print(output)  # only once it is committed
+    return 0
+
+
+def _word(text: str) -> str:
+    if not re.fullmatch(r"[\w.@-]{1,100}", text):
+        raise argparse.ArgumentTypeError("use up to 100 letters, digits and the signs . @ - _")
+    return text
+
+
+def _create(session: "Session", arguments: argparse.Namespace) -> str:
+    from inxmor_server.storage import api_keys
+
+    project = arguments.project or api_keys.DEFAULT_PROJECT
+    row, key = api_keys.create(session, project=project, name=arguments.name, read_only=arguments.read_only)
+    print(f"The key has the id {row.id} and the project {project}. It is shown only this once.", file=sys.stderr)
+    return key
+
+
+def _list(session: "Session", _: argparse.Namespace) -> str:
+    from sqlalchemy import select
+
+    from inxmor_server.storage.tables import ApiKeyRow
+
+    table = [("ID", "PROJECT", "NAME", "ROLE", "CREATED", "REVOKED")]
+    for row in session.scalars(select(ApiKeyRow).order_by(ApiKeyRow.id)):
+        created, revoked = (f"{moment:%Y-%m-%d}" if moment else "-" for moment in (row.created_at, row.revoked_at))
+        table.append((row.id, row.project, row.name, "read-only" if row.read_only else "full", created, revoked))
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in table)
+
+
+def _revoke(session: "Session", arguments: argparse.Namespace) -> str:
+    from inxmor_server.storage.tables import ApiKeyRow, now
+
+    row = session.get(ApiKeyRow, arguments.id)
+    if not row:
+        raise CommandError("No key has that id; `inxmor keys list` shows the ids.")
+    row.revoked_at = row.revoked_at or now()
+    return f"The key {row.id} is revoked."
