@@ -1,29 +1,49 @@
 """The certificate of one reduction."""
 
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field, fields
+from functools import cache
+from typing import Any, get_args
 
-import numpy as np
-
-from inxmor.arrays import to_json
-from inxmor.certificates.backward import perturbation
-from inxmor.certificates.status import Bound
-from inxmor.journal import OnRecord
+from inxmor.arrays import Array, to_json
+from inxmor.certificates import exact, forward, system_bound
+from inxmor.certificates.backward import Perturbation
+from inxmor.certificates.frame import Frame
+from inxmor.certificates.frequencies import SAMPLES, axis_points
+from inxmor.certificates.interpolation import Entry, Interpolation
+from inxmor.certificates.intervals import Assessment, Stability, assess
+from inxmor.certificates.numbers import attempt, group, number
+from inxmor.certificates.optimality import optimality
+from inxmor.certificates.resolvent import Resolvent
+from inxmor.certificates.status import Bound, Effort, Interval
+from inxmor.certificates.subspace import angles
+from inxmor.errors import InputError
+from inxmor.journal import Journal, OnRecord
 from inxmor.parallel import threads
 from inxmor.reduction.result import Reduction
+from inxmor.solvers.workspace import Workspace
+from inxmor.systems import System
 
 SCHEMA_VERSION = 1
-Effort = Literal["auto", "estimate", "guarantee"]
+_ERRORS = ("h2", "hinf", "h2_relative", "hinf_relative", "full_h2", "full_hinf")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Certificate:
+    """The fields are those of docs/certificates.md. `responses` are samples for plots, and no part of the record."""
+
     residuals: dict[str, list[float]]
     backward_error: dict[str, Bound]
-    responses: dict[str, Any] | None = None
+    interpolation: dict[str, list[Entry]]
+    subspace: dict[str, dict[str, Bound]]
+    forward_error: dict[str, Bound | Interval]
+    conditioning: dict[str, Bound | list[Bound]]
+    optimality: dict[str, Bound]
+    error: dict[str, Interval]
+    stability: Stability
+    responses: dict[str, Any] | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        body = {"residuals": self.residuals, "backward_error": self.backward_error}
+        body = {part.name: getattr(self, part.name) for part in fields(self) if part.name != "responses"}
         return {"schema_version": SCHEMA_VERSION, **to_json(body)}
 
 
@@ -34,18 +54,84 @@ def certify(
     compare_with_exact: bool = False,
     on_record: OnRecord | None = None,
 ) -> Certificate:
-    """The true residuals of the evidence, and its backward error."""
+    """Bounds on what the inexact solves did to the reduced model, and intervals for its true error.
+
+    `estimate` is the cheapest effort, and `guarantee` pays most for proofs. `compare_with_exact` also solves
+    directly, and puts measured values beside the bounds. A number that cannot be computed says why.
+    """
+    if effort not in get_args(Effort):
+        raise InputError(f"`effort` is {effort!r}; choose from {', '.join(get_args(Effort))}.")
+    journal = Journal(on_record)
+    journal.phase, journal.step = "certify", reduction.iterations
+    system, model, workspace = reduction.system, reduction.model, reduction.workspace
     with threads():
-        found = perturbation(reduction.system, reduction.evidence)
-    values = {
-        "norm_2": found.least[0],
-        "norm_fro": np.linalg.norm(found.least),
-        "relative": found.relative,
-        "oblique_norm_2": found.oblique[0],
-        "oblique_norm_fro": np.linalg.norm(found.oblique),
-    }
-    right, left = found.residuals[0].tolist(), found.residuals[1].tolist() if reduction.evidence.left else []
+        assessment = reduction.assessment
+        if not assessment or assessment.effort != effort:
+            assessment = assess(system, model, effort=effort, workspace=workspace, journal=journal)
+        frame = Frame.of(system, reduction.evidence, tolerance=reduction.plan.solver.tolerance)
+        return assemble(frame, model, assessment, effort, workspace, system if compare_with_exact else None)
+
+
+def assemble(
+    frame: Frame,
+    model: System,
+    assessment: Assessment,
+    effort: Effort,
+    workspace: Workspace | None = None,
+    compare_on: System | None = None,
+) -> Certificate:
+    """Compute every part, each by itself. `compare_on` is the user's model, where direct solves are wanted too."""
+    resolvent = Resolvent(frame, workspace, assessment, effort)
+    perturbation, interpolation = Perturbation(frame), Interpolation(frame, model, resolvent)
+
+    @cache
+    def axis(count: int = SAMPLES[effort]) -> Array:
+        return axis_points(frame.system, model, frame.evidence, assessment, count)
+
+    entries = interpolation.entries()  # first, as its solves fill the shared space that the other parts use
+    subspace = angles(frame, resolvent)
+    measurements: dict[str, Bound | Interval] = {}
+    comparison = attempt(lambda: exact.Comparison(frame, compare_on, resolvent.workspace)) if compare_on else None
+
+    def forward_error() -> list[Bound]:
+        spans = comparison.exact.spans if isinstance(comparison, exact.Comparison) else None
+        solved = dict(list(subspace.items())[: len(frame.sides)])
+        return forward.forward_error(frame.spans, spans, solved, assessment.stability.reduced_model, axis())
+
+    bounds = group(forward.NAMES, forward_error)
+    if comparison:
+        exact.add_interpolation_errors(entries, interpolation, comparison)
+        exact.add_angles(subspace, frame, comparison)
+        measurements = exact.distances(model, comparison, axis, effort)
+    distance = group(system_bound.NAMES, lambda: system_bound.system_bound(perturbation, resolvent, assessment, axis))
     return Certificate(
-        residuals={"right": right, "left": left},
-        backward_error={name: Bound(float(value), "guaranteed") for name, value in values.items()},
+        residuals=residuals(frame),
+        backward_error=perturbation.numbers() | distance,
+        interpolation=entries,
+        subspace=subspace,
+        forward_error={**bounds, **measurements},
+        conditioning={
+            **basis_conditioning(perturbation),
+            "cond_B": interpolation.condition_numbers(0),
+            "cond_C": interpolation.condition_numbers(1),
+        },
+        optimality=optimality(model, perturbation, resolvent),
+        error={name: getattr(assessment, name) for name in _ERRORS},
+        stability=assessment.stability,
+        responses=assessment.responses,
     )
+
+
+def residuals(frame: Frame) -> dict[str, list[float]]:
+    right, left, *_ = [*(side.relative_residuals.tolist() for side in frame.sides), []]
+    return {"right": right, "left": left}
+
+
+def basis_conditioning(perturbation: Perturbation) -> dict[str, Bound]:
+    """The three quantities of the paper's §4.2. The singular values are under-estimates, as they are divisors."""
+    right, left = perturbation.frame.sides[0], perturbation.frame.sides[-1]
+    return {
+        "projector_norm": attempt(lambda: number(perturbation.projector_norm)),
+        "least_singular_value_right": attempt(lambda: number(right.least)),
+        "least_singular_value_left": attempt(lambda: number(left.least)),
+    }
