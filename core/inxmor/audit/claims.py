@@ -1,0 +1,136 @@
+"""Holding a certificate's numbers against their recomputation."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from inxmor.arrays import to_json
+from inxmor.audit.findings import MismatchError, require
+from inxmor.certificates.backward import Perturbation
+from inxmor.certificates.certificate import basis_conditioning
+from inxmor.certificates.frame import Frame
+from inxmor.solvers.interface import SIDES
+
+Json = Mapping[str, Any]
+
+_AGREEMENT = 1e-9  # between two computations that differ by rounding alone
+_SUPPORT = 0.01  # by which a recomputed proof may be weaker than the claimed one
+_ESTIMATES = 2.0  # the factor within which two estimates of an error agree
+
+
+def numbers(tree: Any, path: str = "") -> dict[str, Json]:
+    """Every bound and interval, by its dotted path."""
+    if isinstance(tree, Mapping) and "status" in tree:
+        return {path[1:]: tree}
+    items = tree.items() if isinstance(tree, Mapping) else enumerate(tree) if isinstance(tree, list) else ()
+    return {name: leaf for key, item in items for name, leaf in numbers(item, f"{path}.{key}").items()}
+
+
+def check_residuals(certificate: Json, frame: Frame) -> str:
+    for k, name in enumerate(SIDES):
+        claimed = [_real(value, f"residuals.{name}") for value in certificate["residuals"][name]]
+        count = len(frame.sides[k].points) if k < len(frame.sides) else 0
+        require(len(claimed) == count, f"residuals.{name} lists {len(claimed)} residuals for {count} shifts.")
+        for j, value in enumerate(claimed):
+            side = frame.sides[k]
+            found, noise = side.relative_residuals[j], side.noise[j] / side.sources[j]
+            require(
+                abs(value - found) <= noise + _AGREEMENT * found,
+                f"residuals.{name}.{j} is given as {value:.6e}, but the evidence has {found:.6e}.",
+            )
+    largest = max(side.relative_residuals.max() for side in frame.sides)
+    return f"The residuals are as stated; the largest is {largest:.2e}."
+
+
+def direct_numbers(frame: Frame) -> dict[str, Json]:
+    """Those that follow from the model and the evidence without a solve."""
+    perturbation = Perturbation(frame)
+    return numbers(
+        to_json({"backward_error": perturbation.numbers(), "conditioning": basis_conditioning(perturbation)})
+    )
+
+
+def check_backward_error(certificate: Json, bold: dict[str, Json], wary: dict[str, Json]) -> str:
+    """Each claim must lie between the recomputations with less and with more allowance for rounding."""
+    claims = numbers(certificate)
+    for path, found in bold.items():
+        require(path in claims, f"{path} is missing.")
+        status, value, other = claims[path]["status"], claims[path]["value"], wary[path]["value"]
+        require(status in (found["status"], wary[path]["status"]), f"{path} should be {found['status']}.")
+        if status == "not_applicable":
+            require(value is None, f"{path} is not applicable, yet has a value.")
+            continue
+        low, high = sorted((found["value"], math.inf if other is None else other))
+        require(
+            low * (1 - _AGREEMENT) <= _real(value, path) <= high * (1 + _AGREEMENT),
+            f"{path} is given as {value:.6e}, but it is {found['value']:.6e}.",
+        )
+    relative = claims["backward_error.relative"]["value"]
+    size = "not defined for this evidence" if relative is None else f"{relative:.2e}, relative"
+    return f"The backward error ({size}), Theorem 4.2 and the conditioning of the bases are as stated."
+
+
+def check_bounds(claims: dict[str, Json], found: dict[str, Json]) -> str:
+    """Each guaranteed bound must be proved again, and no larger."""
+    guaranteed = [path for path, claim in claims.items() if claim["status"] == "guaranteed"]
+    for path in guaranteed:
+        value, again = _real(claims[path]["value"], path), _proved_again(path, found)["value"]
+        require(again <= value * (1 + _SUPPORT), f"{path} is given as {value:.6e}, but only {again:.6e} can be proved.")
+    return f"All {len(guaranteed)} other guaranteed bounds were proved again."
+
+
+def check_points(certificate: Json, recomputed: Json) -> None:
+    for name, entries in recomputed["interpolation"].items():
+        given, found = (
+            [(e["shift"], e["order"]) for e in side] for side in (certificate["interpolation"][name], entries)
+        )
+        require(given == found, f"interpolation.{name} does not list the evidence's shifts.")
+
+
+def check_intervals(claims: dict[str, Json], found: dict[str, Json]) -> str:
+    """Two proofs give two intervals, so a guaranteed claim must meet ours and leave little of it uncovered."""
+    counts = {"guaranteed": 0, "estimated": 0}
+    for path, claim in claims.items():
+        if claim["status"] == "not_applicable":
+            continue
+        lower, estimate, upper = (_real(claim[end], path) for end in ("lower", "estimate", "upper"))
+        require(lower <= estimate <= upper, f"{path} does not hold its own estimate.")
+        counts[claim["status"]] += 1
+        again = _proved_again(path, found) if claim["status"] == "guaranteed" else found.get(path)
+        require(again and again["upper"] is not None, f"{path} is given, but the recomputation finds none.")
+        assert again
+        if claim["status"] == "guaranteed":
+            uncovered = max(lower - again["lower"], again["upper"] - upper)
+            meets = lower <= again["upper"] and again["lower"] <= upper
+            agrees = meets and uncovered <= _SUPPORT * upper + 2 * (upper - lower)
+        else:
+            agrees = lower <= _ESTIMATES * again["upper"] and again["lower"] <= _ESTIMATES * upper
+        require(
+            agrees,
+            f"{path} is given as [{lower:.6e}, {upper:.6e}], "
+            f"but the recomputation gives [{again['lower']:.6e}, {again['upper']:.6e}].",
+        )
+    return f"These are supported: {counts['guaranteed']} guaranteed and {counts['estimated']} estimated intervals."
+
+
+def check_stability(certificate: Json, recomputed: Json) -> str:
+    for which in ("full_model", "reduced_model"):
+        claimed, found = certificate["stability"][which], recomputed["stability"][which]
+        require(claimed in ("assumed", found), f"stability.{which} is given as {claimed!a:.20}, but it is {found}.")
+    return str(recomputed["stability"]["reason"])
+
+
+def _proved_again(path: str, found: dict[str, Json]) -> Json:
+    if path not in found:
+        raise MismatchError(f"{path!a:.80} is given as guaranteed, but no certificate of this model has it.")
+    again = found[path]
+    require(again["status"] == "guaranteed", f"{path} is given as guaranteed, but cannot be proved. {again['reason']}")
+    return again
+
+
+def _real(value: Any, path: str) -> float:
+    number = isinstance(value, int | float) and not isinstance(value, bool)
+    require(number and np.isfinite(float(value)) and value >= 0, f"{path!a:.80} should be a number of at least 0.")
+    return float(value)

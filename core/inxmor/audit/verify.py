@@ -1,0 +1,161 @@
+"""The audit of a bundle against a model, offline and with no trust in whoever made the bundle."""
+
+import hashlib
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+
+from inxmor import formats
+from inxmor.audit import claims, envelope
+from inxmor.audit.bundle import Bundle
+from inxmor.audit.contents import read_evidence, read_reduced_model
+from inxmor.audit.findings import Finding, check, require
+from inxmor.audit.projection import check_projection
+from inxmor.certificates.certificate import SCHEMA_VERSION, assemble
+from inxmor.certificates.frame import Frame
+from inxmor.certificates.intervals import assess
+from inxmor.certificates.status import Effort
+from inxmor.parallel import threads
+from inxmor.reduction.evidence import Evidence
+from inxmor.systems import System
+
+# The issuer's allowance for rounding, scaled down and up; an honest number lies between the two results.
+_BOLD, _WARY = 0.25, 4.0
+
+
+def verify(bundle: Bundle, system: System, *, key: Ed25519PublicKey | None = None, full: bool = False) -> list[Finding]:
+    """A finding for each part. `key` is the one that the auditor expects to have signed; `full` rechecks the proofs."""
+    with threads():
+        return list(_Audit(bundle, system, key).findings(full))
+
+
+class _Audit:
+    def __init__(self, bundle: Bundle, system: System, key: Ed25519PublicKey | None) -> None:
+        self.bundle, self.whole, self.key = bundle, system, key
+
+    def findings(self, full: bool) -> Iterator[Finding]:
+        yield check("signature", self._signature)
+        if not self.key:
+            yield Finding(
+                "signer",
+                "unchecked",
+                "No key was named, so anyone may have signed this bundle: only what is recomputed can be trusted.",
+            )
+        stages = [
+            {"certificate": self._statement},
+            {"model": self._model_digest, "reduced model": self._reduced_digest, "evidence": self._evidence_digest},
+            {
+                "projection": lambda: check_projection(self.system, self.model, self.evidence),
+                "residuals": lambda: claims.check_residuals(self.certificate, self._frames[1]),
+                "backward error": lambda: claims.check_backward_error(self.certificate, *self._direct),
+            },
+            {"bounds": self._bounds, "intervals": self._intervals, "stability": self._stability} if full else {},
+        ]
+        for stage, tests in enumerate(stages):
+            found = [check(part, test) for part, test in tests.items()]
+            yield from found
+            if any(finding.outcome == "failed" for finding in found):
+                later = (part for rest in stages[stage + 1 :] for part in rest)
+                yield from (Finding(part, "unchecked", "It rests on a part that failed.") for part in later)
+                return
+        left = "the other bounds, the error intervals and stability, which --full recomputes"
+        left = "estimated bounds and measured values" if full else left
+        recorded = "the texts of reasons; the job's id, labels, software versions and options other than its channels"
+        yield Finding("the rest", "unchecked", f"Not rechecked: {left}; {recorded}.")
+
+    @cached_property
+    def certificate(self) -> dict[str, Any]:
+        return envelope.read_certificate(self.bundle.envelope)
+
+    @cached_property
+    def system(self) -> System:
+        """The model on the job's channels."""
+        spec = self.certificate["subject"]["spec"]
+        return self.whole.select(spec.get("inputs"), spec.get("outputs")).as_sparse()
+
+    @cached_property
+    def model(self) -> System:
+        return read_reduced_model(self.bundle.reduced_model)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return read_evidence(self.bundle.evidence, self.system)
+
+    def _signature(self) -> str:
+        key = self.key or envelope.load_public_key(self.bundle.public_key)
+        whose = f"the {'named' if self.key else 'enclosed'} key, {envelope.key_id(key)}"
+        require(
+            envelope.is_signed_by(self.bundle.envelope, key),
+            f"The certificate is not signed by {whose}: it was changed, or another key signed it.",
+        )
+        return f"The certificate is signed by {whose}."
+
+    def _statement(self) -> str:
+        version = self.certificate["schema_version"]
+        require(version == SCHEMA_VERSION, f"The certificate has schema {version!a:.20}; upgrade inxmor to check it.")
+        for path, claim in claims.numbers(self._body).items():
+            known = claim["status"] in ("guaranteed", "estimated", "not_applicable")
+            require(known and path.isprintable(), f"{path!a:.80} has an unknown status or name.")
+        return "It is an in-toto statement of a known schema."
+
+    @cached_property
+    def _body(self) -> dict[str, Any]:
+        """Without `subject`, where a user's label may well be called `status`."""
+        return {name: part for name, part in self.certificate.items() if name != "subject"}
+
+    def _same_digest(self, field: str, found: str, advice: str) -> str:
+        stated = self.certificate["subject"][field]
+        require(stated == found, f"Its digest is {found}, but the certificate names {stated!a:.80}. {advice}")
+        return f"Its digest is the certificate's, {found}."
+
+    def _model_digest(self) -> str:
+        advice = "Give the files and the manifest that were uploaded."
+        return self._same_digest("model_digest", formats.digest(self.whole), advice)
+
+    def _reduced_digest(self) -> str:
+        return self._same_digest("reduced_model_digest", formats.digest(self.model), "It was changed.")
+
+    def _evidence_digest(self) -> str:
+        found = "sha256:" + hashlib.sha256(self.bundle.evidence).hexdigest()
+        held = self._same_digest("evidence_digest", found, "It was changed.")
+        _ = self.evidence
+        return held
+
+    @cached_property
+    def _frames(self) -> list[Frame]:
+        return [Frame.of(self.system, self.evidence, caution=caution) for caution in (_BOLD, _WARY)]
+
+    @cached_property
+    def _direct(self) -> list[dict[str, claims.Json]]:
+        return [claims.direct_numbers(frame) for frame in self._frames]
+
+    @cached_property
+    def _claims(self) -> dict[str, claims.Json]:
+        """Those that take solves to check."""
+        return {path: claim for path, claim in claims.numbers(self._body).items() if path not in self._direct[0]}
+
+    @cached_property
+    def _recomputed(self) -> dict[str, Any]:
+        """With the effort that proves most, unless the certificate claims no proof."""
+        proofs = any(claim["status"] == "guaranteed" for claim in self._claims.values())
+        effort: Effort = "guarantee" if proofs or self.certificate["stability"]["full_model"] != "assumed" else "auto"
+        assessment = assess(self.system, self.model, effort=effort)
+        return assemble(self._frames[0], self.model, assessment, effort).to_dict()
+
+    def _bounds(self) -> str:
+        claims.check_points(self.certificate, self._recomputed)
+        found = claims.numbers(self._recomputed)
+        absent = found.keys() - self._claims.keys() - self._direct[0].keys()
+        require(not absent, f"{min(absent, default='')} is missing.")
+        bounds = {path: claim for path, claim in self._claims.items() if not path.startswith("error.")}
+        return claims.check_bounds(bounds, found)
+
+    def _intervals(self) -> str:
+        found = claims.numbers(self._recomputed)
+        intervals = {path: claim for path, claim in self._claims.items() if path.startswith("error.")}
+        return claims.check_intervals(intervals, found)
+
+    def _stability(self) -> str:
+        return claims.check_stability(self.certificate, self._recomputed)

@@ -1,0 +1,47 @@
+"""`inxmor verify`."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from inxmor_cli.main import CommandError
+
+_UNREADABLE = 2
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bundle", type=Path, metavar="BUNDLE", help="the zip file from GET /v1/jobs/{id}/bundle")
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="the full model's files")
+    parser.add_argument("--manifest", type=Path, metavar="M", help="the manifest that they were uploaded with")
+    parser.add_argument("--key", type=Path, metavar="PUBLIC_KEY", help="PEM file of the key that must have signed")
+    parser.add_argument("--full", action="store_true", help="also recompute the bounds and the error intervals")
+    parser.epilog = "Exit code: 0 if all that was checked held, 1 if a part failed, 2 if a file cannot be read."
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from inxmor import InputError, load
+    from inxmor.audit.bundle import read_bundle
+    from inxmor.audit.envelope import load_public_key
+    from inxmor.audit.verify import verify
+
+    try:
+        key = load_public_key(arguments.key.read_bytes()) if arguments.key else None
+        bundle = read_bundle(arguments.bundle)
+        system = load(*arguments.files, manifest=arguments.manifest)
+    except OSError as error:
+        raise CommandError(f"{error.filename} cannot be read: {error.strerror}.", _UNREADABLE) from error
+    except InputError as error:
+        raise CommandError(_plain(str(error)), _UNREADABLE) from error
+    findings = verify(bundle, system, key=key, full=arguments.full)
+    for finding in findings:
+        outcome = "FAILED" if finding.outcome == "failed" else finding.outcome
+        print(f"{outcome:<10} {finding.part:<15} {_plain(finding.detail)}")
+    failed = [finding.part for finding in findings if finding.outcome == "failed"]
+    print(f"Not verified: {', '.join(failed)} failed." if failed else "All that was checked held.")
+    return 1 if failed else 0
+
+
+def _plain(text: str) -> str:
+    """A message may quote the bundle, which must not be able to add a line or steer the terminal."""
+    line, encoding = "".join(letter if letter.isprintable() else " " for letter in text), sys.stdout.encoding or "ascii"
+    return line.encode(encoding, "replace").decode(encoding)
