@@ -10,6 +10,7 @@ from scipy import sparse
 from inxmor.arrays import Matrix
 from inxmor.formats.readers import entries, numbers
 from inxmor.formats.readers.matlab_names import matlab_object
+from inxmor.formats.readers.text import check_ending
 from inxmor.formats.variables import File, Variable
 
 SIGNATURE = re.compile(rb"(?m)^[ \t]*# name: (?P<name>\S+)\s*\n[ \t]*# type: (?:global )?(?P<type>[\w ]*\w)[^\n]*\n")
@@ -17,6 +18,7 @@ _NUMERIC = re.compile(r"(sparse |float )?(complex |bool |u?int\d+ )?(diagonal )?
 
 
 def variables(file: File) -> list[Variable]:
+    check_ending(file)
     text = file.bytes_at(0)
     heads = []
     for head in SIGNATURE.finditer(text):
