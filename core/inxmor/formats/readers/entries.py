@@ -64,7 +64,7 @@ def completed(file: File, listed: Matrix, symmetry: str) -> Matrix:
 
     rows, columns = listed.coords
     on_diagonal = rows == columns
-    if (listed.data[on_diagonal] != mirrored(listed.data[on_diagonal])).any() and symmetry != "symmetric":
+    if symmetry != "symmetric" and (listed.data[on_diagonal] != mirrored(listed.data[on_diagonal])).any():
         raise file.error(f"is marked {symmetry}, but its diagonal is not; mark it general and list every entry.")
     if (rows > columns).any() and (rows < columns).any() and lists_pairs(listed):
         differing = sparse.coo_array(matrix != mirrored(matrix))
