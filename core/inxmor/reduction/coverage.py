@@ -94,7 +94,8 @@ def error_weights(grid: Array, response: Array) -> Array:
     if not density.any():
         raise NumericalError("The inputs do not reach the outputs through any state; choose other channels.")
     if density[-1] >= density.max():
-        widths = widths / np.maximum(density, 1e-20 * density.max())
+        # Far above the slowest dynamics only parasitic terms are left, and K(s) is nearly singular.
+        widths = widths / np.maximum(density, 1e-30 * density.max()) * (abs(grid) <= 1e8 * abs(grid).min())
     return np.asarray(widths / (widths @ squares(response)))
 
 

@@ -1,30 +1,16 @@
-"""The modes of a surrogate, or of a model that is small or falls into small uncoupled parts."""
+"""The modes of a surrogate, or of the dense parts of a model."""
 
 from collections.abc import Iterable
 
 import numpy as np
 from scipy import linalg
-from scipy.sparse import csgraph
 
-from inxmor.arrays import Array, Matrix
+from inxmor.arrays import Array
 from inxmor.errors import NumericalError
 from inxmor.reduction.modes import Modes
 
-_GROUP = 32
 _REGULAR = 1e-9  # the least reciprocal condition number at which E is inverted
 _DEFECTIVE = 1e9  # a condition number of the eigenvectors that calls for a perturbation
-
-
-def dense_parts(E: Matrix, A: Matrix, B: Array, C: Array, largest: int) -> list[tuple[Array, Array, Array, Array]]:
-    """Dense models whose responses add up to this one's; none if a coupled part has over `largest` states."""
-    _, labels = csgraph.connected_components(E.astype(bool) + A.astype(bool), directed=False)
-    sizes = np.bincount(labels)
-    if sizes.max() > largest:
-        return []
-    ends = np.cumsum(sizes)
-    cuts = ends[:-1][np.diff(np.r_[0, ends // _GROUP])[:-1] > 0]  # tiny parts go together, to save calls
-    groups = np.split(np.argsort(labels, kind="stable"), cuts)
-    return [(E[k][:, k].toarray(), A[k][:, k].toarray(), B[k], C[:, k]) for k in groups]
 
 
 def diagonalize(parts: Iterable[tuple[Array, ...]]) -> Modes:
@@ -56,14 +42,13 @@ def _dense(E: Array, A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]
 
 
 def _finite_part(E: Array, A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
-    unit = np.linalg.norm(A) / (np.linalg.norm(E) or 1.0)
-    (alpha, beta), Y, X = linalg.eig(A, unit * E, left=True, homogeneous_eigvals=True)
-    finite = abs(beta) > 1e-11 * abs(alpha)
-    Y, X = Y[:, finite].conj(), X[:, finite]
-    pairing = Y.T @ E @ X
-    scale = np.sqrt(abs(pairing.diagonal()))[:, None] + 1e-150
-    b = np.linalg.lstsq(pairing / scale / scale.T, Y.T @ B / scale)[0] / scale
-    return unit * alpha[finite] / beta[finite].real, b, (C @ X).T
+    """By shift and invert, where an infinite pole is a harmless zero: (τE − A)⁻¹E has the eigenvalues 1/(τ − λ)."""
+    shift = 0.01 * np.linalg.norm(A) / (np.linalg.norm(E) or 1.0)
+    solved = np.linalg.lstsq(shift * E - A, np.hstack([E, B]))[0]
+    values, Y, X = linalg.eig(solved[:, : len(A)], left=True)
+    finite = abs(values) > 1e-9 * abs(values).max()
+    values, Y, X = values[finite], Y[:, finite].conj().T, X[:, finite]
+    return shift - 1 / values, np.linalg.lstsq(Y @ X, Y @ solved[:, len(A) :])[0] / values[:, None], (C @ X).T
 
 
 def _reciprocal_condition(matrix: Array) -> float:

@@ -5,9 +5,7 @@ import numpy as np
 from inxmor.arrays import Array
 from inxmor.errors import NumericalError
 from inxmor.reduction.diagonalize import diagonalize
-from inxmor.reduction.modes import Modes
 from inxmor.solvers.points import Points
-from inxmor.solvers.preconditioners import distance
 from inxmor.solvers.subspace import SubspaceSolver
 from inxmor.solvers.workspace import Workspace
 from inxmor.systems import System
@@ -19,10 +17,10 @@ _DIRECTIONS = 8  # most channels that are probed one by one
 _EXACT = 1e-10  # a probe with a residual this small has nothing to add
 
 
-def probe(workspace: Workspace, sides: list[Points]) -> int:
-    """One expansion for these points. Returns the number of new columns."""
+def probe(workspace: Workspace, sides: list[Points], *, exact: bool = False) -> int:
+    """One expansion for these points, with preconditioners at `exact`ly them or nearby. Returns the number of new columns."""
     solver = SubspaceSolver(workspace)
-    return solver.expand(sides, solver.attempt(sides), _EXACT)
+    return solver.expand(sides, solver.attempt(sides), _EXACT, exact=exact)
 
 
 def descend(workspace: Workspace) -> tuple[float, float]:
@@ -69,29 +67,17 @@ class Explorer:
             descend(workspace)
         self._diagonalize()
 
-    def refine(self, *, evenly: bool = False) -> bool:
-        """One round, at the poles that matter most or `evenly` over all. Returns whether the space grew."""
+    def refine(self) -> bool:
+        """One round. Returns whether the space grew."""
         before, everything = self.modes, self._everything.reflected()
         count = min(len(everything), 16 + len(everything) // 8)
         # A random draw, so that the rounds together cover the weaker poles and all directions.
         priority = np.sqrt(everything.dominance) / self._random.exponential(size=len(everything))
-        sides = self._spread(everything) if evenly else everything.leading(count, priority).sides()
+        sides = everything.leading(count, priority).sides()
         grew = probe(self.workspace, sides) > 0
         self._diagonalize()
         self.change = self.modes.distance(before) / self.modes.norm
         return grew
-
-    def _spread(self, modes: Modes) -> list[Points]:
-        """Points near the axis, one beside each of a few poles that are well apart, in random directions."""
-        system, shifts = self.workspace.system, list[complex]()
-        width = max(system.inputs, system.outputs)
-        for pole in self._random.permutation(modes.poles[modes.poles.imag >= 0]):
-            if len(shifts) < 8 + 4 * width and (distance(np.array(shifts), -pole) > 0.85 / np.sqrt(width)).all():
-                shifts.append(-pole)
-        # At 80° a residual is much as on the axis, and a real preconditioner still serves.
-        turned = np.abs(shifts) * np.exp(1j * np.minimum(np.angle(shifts), np.radians(-80)))
-        b, c = (self._random.standard_normal((len(shifts), n)) for n in (system.inputs, system.outputs))
-        return Modes.arranged(-turned, b, c).sides()
 
     def _diagonalize(self) -> None:
         self._everything = diagonalize([self.workspace.space.surrogate.quadruple])

@@ -123,6 +123,7 @@ def iterate(
 
     reason: Literal["max_iterations", "stalled"] = "max_iterations" if steps >= max_steps else "stalled"
     if known and known[1] is not latest:
+        # The newest projection has no cost yet, which takes one more round of solves.
         better = latest.projected.stable and judge(latest.projected, interpolate(latest.projected)[0])[0] < known[0]
         latest = latest if better else known[1]
     return Outcome(latest, best.at, reason, steps)

@@ -5,30 +5,31 @@ from functools import cached_property
 from inxmor.arrays import EPS
 from inxmor.errors import NumericalError
 from inxmor.reduction.balancing import Balancing
-from inxmor.reduction.diagonalize import dense_parts, diagonalize
+from inxmor.reduction.diagonalize import diagonalize
 from inxmor.reduction.exploration import Explorer
 from inxmor.reduction.instability import refuse_if_unstable, unstable_error
 from inxmor.reduction.modes import Modes
 from inxmor.solvers.workspace import Workspace
+from inxmor.systems.parts import dense_parts
 
 _SMALL = 400  # states in the largest coupled part of a model that is always diagonalised whole
 _AFFORDABLE = 1500  # the same for a search on a model that is not diffusion, whose surrogate would grow large
-_MOST_MODES = 5000
 _MARGIN = 0.03  # the surrogate's last moves must be below this fraction of the error that it is to judge
 
 
 class Landscape:
-    def __init__(self, workspace: Workspace, regular: bool) -> None:
-        """`regular` says that E is invertible."""
+    def __init__(self, workspace: Workspace, index_one: bool) -> None:
+        """`index_one` says that E is invertible, or is so once its zero rows and columns are left out."""
         self.workspace = workspace
-        self._eligible = regular and workspace.system.states <= _MOST_MODES
-        self._parts = dense_parts(*workspace.system.quadruple, _SMALL) if self._eligible else []
+        self._eligible = index_one
+        self._parts = dense_parts(workspace.system, _SMALL) if index_one else None
         self.small = bool(self._parts)
 
     @cached_property
     def whole(self) -> Modes:
         """The model's own modes. Raises if it is unstable."""
-        modes = diagonalize(self._parts)
+        assert self._parts
+        modes = diagonalize(self._parts.parts)
         pole = modes.poles[modes.poles.real.argmax()]
         if pole.real >= -EPS * abs(modes.poles).max():
             raise unstable_error(pole)
@@ -43,7 +44,7 @@ class Landscape:
     def balancing(self, order: int, error: float | None = None) -> Balancing:
         """A stand-in good enough to compare models of this order, or with this relative error if that is larger."""
         if self._eligible and not self._parts and not self.workspace.preconditioners.elliptic:
-            self._parts = dense_parts(*self.workspace.system.quadruple, _AFFORDABLE)
+            self._parts = dense_parts(self.workspace.system, _AFFORDABLE)
         if self._parts:
             return Balancing(self.whole, order)
         explorer, space, calm = self._explorer, self.workspace.space, 0

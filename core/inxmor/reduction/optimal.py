@@ -54,8 +54,8 @@ class Optimizer:
             start = self._converge_on_surrogates(solver, start, tolerance, searched, budget - 1)
 
         def interpolate(at: Modes) -> tuple[Modes, Projection]:
-            journal.step += 1
             sides = at.sides()
+            journal.step += 1
             projection = project(self.workspace.system, sides, solver.solve(sides, self._tolerance_now(tolerance)))
             return Modes.of(*projection.model.quadruple), projection
 
@@ -65,6 +65,7 @@ class Optimizer:
         # Values of H enter the cost to second order in the residuals.
         accuracy = 1e-11 if self.plan.solver.kind == "direct" else max(1e-10, tolerance**2)
         while True:
+            first = journal.step
             outcome = iterate(
                 interpolate,
                 start,
@@ -73,7 +74,7 @@ class Optimizer:
                 judge=partial(cost_from_step, accuracy=accuracy),
                 on_step=on_step,
             )
-            modes = outcome.last.projected
+            modes, journal.step = outcome.last.projected, first + outcome.steps
             sound = (modes.poles.real < 0) & (modes.dominance > _NEGLIGIBLE * modes.dominance.max())
             if not modes.stable:
                 refuse_if_unstable(self.workspace, modes)

@@ -16,7 +16,7 @@ from inxmor.reduction.optimal import Optimizer
 from inxmor.reduction.plan import Plan
 from inxmor.reduction.projection import Projection
 from inxmor.reduction.result import Reduction, StopReason
-from inxmor.reduction.singular import ImproperError, algebraic_part, plainly_regular
+from inxmor.reduction.singular import ImproperError, algebraic_part, plainly_regular, regular_but_for_zeros
 from inxmor.solvers import new_solver
 from inxmor.solvers.factorization import PoleError
 from inxmor.solvers.points import Points, format_point
@@ -56,7 +56,11 @@ class Reducer:
 
     @cached_property
     def optimizer(self) -> Optimizer:
-        return Optimizer(self.workspace, self.plan, Landscape(self.workspace, self.regular))
+        return Optimizer(
+            self.workspace,
+            self.plan,
+            Landscape(self.workspace, self.regular or regular_but_for_zeros(self.system.matrices["E"])),
+        )
 
     def greedy(self, order: int) -> Greedy:
         return Greedy(self.workspace, order=order, error=self.plan.max_error, one_sided=self.plan.one_sided)

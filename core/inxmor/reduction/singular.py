@@ -7,7 +7,7 @@ from scipy.sparse import linalg as sparse_linalg
 from inxmor.arrays import Array, Matrix
 from inxmor.errors import NumericalError
 from inxmor.systems import System
-from inxmor.systems.algebraic import AlgebraicPart
+from inxmor.systems.algebraic import AlgebraicPart, zero_lines
 from inxmor.systems.poles import fastest_frequency
 
 
@@ -27,6 +27,11 @@ def plainly_regular(E: Matrix) -> bool:
     rhs = np.sqrt(abs(diagonal)) * np.random.default_rng(0).standard_normal(n)
     jacobi = sparse.diags_array(1 / diagonal)
     return bool(sparse_linalg.bicgstab(E, rhs, M=jacobi, rtol=0.01 / np.sqrt(n), maxiter=40)[1] == 0)
+
+
+def regular_but_for_zeros(E: Matrix) -> bool:
+    rows, columns = zero_lines(E)
+    return bool(0 < rows.sum() == columns.sum() < len(rows)) and plainly_regular(E[~rows][:, ~columns])
 
 
 def algebraic_part(system: System) -> AlgebraicPart | None:
@@ -59,9 +64,9 @@ def algebraic_part(system: System) -> AlgebraicPart | None:
 def _semi_explicit(system: System) -> AlgebraicPart | None:
     """The exact answer for index 1, where E is regular but for zero rows and columns and A is regular there."""
     E, A, B, C = system.quadruple
-    rows, columns = (np.asarray(abs(E).sum(axis=axis)) == 0 for axis in (1, 0))
-    if not rows.any() or rows.sum() != columns.sum() or rows.all() or not plainly_regular(E[~rows][:, ~columns]):
+    if not regular_but_for_zeros(E):
         return None
+    rows, columns = zero_lines(E)
     block = sparse.csc_array(A[rows][:, columns], dtype=np.result_type(A.dtype, B, C))
     try:
         lu = sparse_linalg.splu(block)
@@ -88,7 +93,7 @@ def _null_vectors(E: Matrix, C: Array, limit: Array, constant: Array) -> Array |
     """Z with EZ = 0 and CZ = constant: the limit of the states, or else a choice among E's zero columns."""
     if np.linalg.norm(E @ limit) <= 1e-13 * abs(E).max() * np.linalg.norm(limit):
         return limit
-    free = np.asarray(abs(E).sum(axis=0)) == 0
+    free = zero_lines(E)[1]
     vectors = np.zeros_like(limit)
     vectors[free] = np.linalg.lstsq(C[:, free], constant)[0]
     return vectors if np.linalg.norm(C @ vectors - constant) <= 1e-9 * np.linalg.norm(constant) else None

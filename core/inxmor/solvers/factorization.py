@@ -98,6 +98,11 @@ class Factorizer:
         return float(np.median(position[order[1:]] - position[parents[order[1:]]])) if len(order) > 1 else 0.0
 
     @property
+    def work(self) -> float:
+        """Roughly the cost of an LU, in products with K."""
+        return self.separator**3 / int(self._graph.nnz)
+
+    @property
     def predicted_entries(self) -> float:
         """Of L and U together under nested dissection: a term for planar meshes and one for solid ones."""
         n = self.system.states

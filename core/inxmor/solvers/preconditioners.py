@@ -16,8 +16,9 @@ from inxmor.solvers.options import PreconditionerKind
 from inxmor.solvers.points import ratio
 
 _NEAR = 0.9  # a real shift then serves those up to 19 times larger or smaller
+_VERY_NEAR = 0.3  # for LU on other models than diffusion, where Galerkin solves converge erratically
 _SPAN = 100  # widest ratio of shifts that share a new preconditioner, leaving them room to move
-_LU_WORK = 5000  # separator³ per matrix entry, beyond which multigrid beats LU on heat problems
+_LU_WORK = 5000  # beyond which multigrid beats LU on heat problems
 
 
 class Preconditioner(Protocol):
@@ -67,9 +68,8 @@ class Preconditioners:
     def kind(self) -> PreconditionerKind:
         if self.requested != "auto":
             return self.requested
-        work = self.factorizer.separator**3 / max(term.matrix.nnz for term in self.system.K)
         kind: PreconditionerKind
-        if self.lu_fits and work <= _LU_WORK:
+        if self.lu_fits and self.factorizer.work <= _LU_WORK:
             kind, why = "lu", "is cheap"
         elif self.elliptic:
             kind, why = "amg", "is dear, and the model looks like diffusion"
@@ -100,18 +100,19 @@ class Preconditioners:
             return list(map(complex, shifts))
         # A real preconditioner costs a quarter of a complex one. Diffusion has real poles, so there it always does.
         always_real = self.kind == "amg" or (self.system.symmetric and self.elliptic)
-        as_real = distance(shifts, abs(shifts)) < _NEAR
+        near, span = (_NEAR, _SPAN) if self.elliptic or self.kind != "lu" else (_VERY_NEAR, 2)
+        as_real = distance(shifts, abs(shifts)) < near
         wanted = np.where(as_real | (always_real and (shifts.real >= 0) | (self.kind == "amg")), abs(shifts), shifts)
         sites = list(self._cache)
 
         def unserved() -> Array:
             nearest = distance(wanted[:, None], np.array(sites, complex)).min(axis=1, initial=np.inf)
-            return np.asarray(wanted[nearest >= _NEAR])
+            return np.asarray(wanted[nearest >= near])
 
         while len(missing := unserved()):
             positive = missing.real[(missing.imag == 0) & (missing.real > 0)]
             if len(positive):
-                sites.append(complex(np.sqrt(positive.min() * positive[positive <= _SPAN * positive.min()].max())))
+                sites.append(complex(np.sqrt(positive.min() * positive[positive <= span * positive.min()].max())))
             else:
                 sites.append(complex(missing[0]))
         return [sites[k] for k in distance(wanted[:, None], np.array(sites)).argmin(axis=1)]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from inxmor.arrays import Array
+from inxmor.arrays import Array, Matrix
 from inxmor.systems.system import System
 
 
@@ -26,3 +26,8 @@ class AlgebraicPart:
             C=system.C.holding([outputs]),
             D=system.D + C @ self.right + self.left.T @ inputs,
         )
+
+
+def zero_lines(E: Matrix) -> tuple[Array, Array]:
+    """Masks of the zero rows and zero columns: the algebraic equations and states."""
+    return abs(E).sum(axis=1) == 0, abs(E).sum(axis=0) == 0

@@ -129,6 +129,7 @@ def test_the_solver_tightens_until_the_backward_error_is_met(kind):
     assert backward_error(max_backward_error=1e-8) <= 1e-8 < 1e-5 < backward_error()
 
 
+RAIL_NORMS = {("rail_5177", 6): 2.192803026e-3, ("rail_20209", 6): 2.7815569e-3, ("rail_20209", 20): 5.240400077e-3}
 # File, channels, order, the least relative H2 error known, and the lesser of pyMOR's and balanced truncation's.
 BEST_KNOWN = [
     ("iss", {}, 10, 2.3160e-1, 2.3161e-1),
@@ -152,6 +153,8 @@ BEST_KNOWN = [
 @pytest.mark.parametrize(("name", "channels", "order", "best", "rival"), BEST_KNOWN)
 def test_defaults_reach_the_best_known_errors(public_data, name, channels, order, best, rival):
     result = inxmor.inxirka(inxmor.load(public_data / "models" / f"{name}.mat"), order, **channels)
-    error = assess(result.system, result.model, workspace=result.workspace).h2_relative
+    found = assess(result.system, result.model, workspace=result.workspace)
+    error, norm = found.h2_relative, RAIL_NORMS.get((name, order))
+    assert norm is None or found.full_h2.lower <= norm <= found.full_h2.upper
     assert (result.stable, result.order, error.status) == (True, order, "guaranteed")
     assert error.upper <= min(1.01 * best, 1.001 * rival)

@@ -46,6 +46,12 @@ class Form:
     def dominance(self) -> Array:
         return Modes(self.poles, self.b, self.c).dominance
 
+    @property
+    def tail(self) -> tuple[float, float]:
+        """(a, t) such that the gain, the constant aside, is at most a / (|ω| − t) for |ω| > t."""
+        coupling = 0 if self.coupling is None else np.linalg.norm(self.coupling)
+        return float(np.linalg.norm(self.b) * np.linalg.norm(self.c)), float(abs(self.poles).max() + coupling)
+
     def __neg__(self) -> "Form":
         return replace(self, c=-self.c, constant=-self.constant)
 

@@ -15,36 +15,49 @@ _MOST_BANDS = 100_000
 
 def peak_gain(form: Form, *, real: bool, width: float) -> tuple[float, float]:
     """(lower, upper) for the peak gain of a stable form itself, apart by the fraction `width` or a bit of its slack."""
-    poles, n = form.poles, len(form.poles)
+    poles = form.poles
     slowest = abs(poles).min()
-    fastest = abs(poles).max() + (0 if form.coupling is None else np.linalg.norm(form.coupling))  # at least ‖T‖
-    size = np.linalg.norm(form.b) * np.linalg.norm(form.c)
+    size, fastest = form.tail
     strongest = poles.imag[np.argsort(-form.dominance / np.sqrt(-poles.real))[:100]]
     at_infinity = float(np.linalg.norm(np.atleast_2d(form.constant), 2))
     lower = max(
         at_infinity, gains(form.values(np.unique(np.r_[0, strongest, np.geomspace(slowest, fastest, 30)]))).max()
     )
     floor = form.slack[1] / 100 + 1e-17 * size * form.resolvent + 1e-300
-    # Beyond `end`, ‖c‖‖b‖ / (ω − ‖T‖) cannot lift the gain above the bound.
+    # Beyond `end` the tail cannot lift the gain above the bound.
     end = 2 * fastest + size / (lower - at_infinity + lower * width + floor)
     upper = at_infinity + size / (end - fastest)
-    edges = np.r_[0, np.geomspace(slowest / 4, end, int(np.log2(4 * end / slowest)) + 2)]
-    edges = edges if real else np.r_[-edges[:0:-1], edges]
-    centres, radii, spent = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2, 0
-    batch = max(1, 2**20 // (max(n, form.c.shape[1]) * form.b.shape[1]))
+    (centres, radii), spent = octaves(slowest / 4, end), 0
+    if not real:
+        centres, radii = np.r_[centres, -centres], np.r_[radii, radii]
     while len(centres):
-        found = [_bands(form, centres[k : k + batch], radii[k : k + batch]) for k in range(0, len(centres), batch)]
-        values, bounds = map(np.concatenate, zip(*found, strict=True))
+        values, bounds = band_gains(form, centres, radii)
         lower, spent = max(lower, values.max()), spent + len(centres)
         split = ~(bounds <= lower * (1 + width) + floor) & (spent < _MOST_BANDS)
         upper = np.max(bounds[~split], initial=upper)
-        centres, radii = centres[split], radii[split] / 2
-        centres, radii = np.r_[centres - radii, centres + radii], np.r_[radii, radii]
+        centres, radii = halves(centres[split], radii[split])
     return float(lower), float(np.maximum(lower, upper))
 
 
-def _bands(form: Form, centres: Array, radii: Array) -> tuple[Array, Array]:
+def octaves(first: float, end: float) -> tuple[Array, Array]:
+    """Centres and radii of bands that cover [0, end]."""
+    edges = np.r_[0, np.geomspace(first, end, int(np.log2(end / first)) + 2)]
+    return (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+
+
+def halves(centres: Array, radii: Array) -> tuple[Array, Array]:
+    return np.r_[centres - radii / 2, centres + radii / 2], np.r_[radii, radii] / 2
+
+
+def band_gains(form: Form, centres: Array, radii: Array) -> tuple[Array, Array]:
     """The gain at each centre, and an upper bound over its band."""
+    batch = max(1, 2**20 // (max(form.c.shape) * form.b.shape[1]))
+    found = [_bands(form, centres[k : k + batch], radii[k : k + batch]) for k in range(0, len(centres), batch)]
+    values, bounds = map(np.concatenate, zip(*found, strict=True))
+    return values, np.nan_to_num(bounds, nan=np.inf, posinf=np.inf)
+
+
+def _bands(form: Form, centres: Array, radii: Array) -> tuple[Array, Array]:
     with np.errstate(over="ignore", invalid="ignore"):
         series = _diagonal_series if form.coupling is None else _triangular_series
         (level, slope, *higher), remainder = series(form, centres, radii)

@@ -5,32 +5,23 @@ With the Galerkin residuals r_b(s) and r_c(s), H − H_N = r_cᵀK⁻¹r_b, and 
 the surrogate's order: r_b(s) = (EUM − AU)(s − M)⁻¹b + d, where d = EUb − B.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from inxmor.arrays import Array
 from inxmor.certificates.intervals.decomposition import decompose
 from inxmor.certificates.intervals.dissipation import Dissipation
-from inxmor.certificates.intervals.forms import Form
-from inxmor.certificates.intervals.peak import peak_gain
+from inxmor.certificates.intervals.forms import Form, gains
+from inxmor.certificates.intervals.peak import band_gains, halves, octaves
 from inxmor.parallel import in_parallel, inner, product, triangle
+from inxmor.reduction.diagonalize import diagonalize
 from inxmor.solvers.interface import facing
 from inxmor.solvers.workspace import Workspace
 
 _BLOCK = 16  # columns in one solve
 _SKETCH = 12
-
-
-@dataclass(frozen=True)
-class _Factor:
-    """The norms of X^(−½)(r − d), and those of X^(−½)d and E^(−½)d."""
-
-    h2: float
-    hinf: float
-    constant: float = 0.0
-    constant_by_mass: float = 0.0
+_DEPTH = 10  # halvings of an octave
 
 
 class Remainder:
@@ -45,28 +36,44 @@ class Remainder:
         sketch = proof.loss.sketch(_SKETCH) / self._units
         self._sketches = [np.hstack([product(M, sketch) for M in other.quadruple[:2]]) for other in (system.T, system)]
 
-    def guess(self) -> Array:
-        """What `bounded` would add to the slack, roughly and at a small part of its cost."""
-
-        def outputs(side: int, M: Array) -> Array:
-            seen = inner(self._sketches[side], self.space.basis)
-            return np.asarray(seen[:_SKETCH] @ M - seen[_SKETCH:])
-
-        return _product(*(_Factor(*norms) for norms in self._norms(outputs)))
+    def guess(self) -> tuple[Array, Array]:
+        """A grid of frequencies, and there roughly the product of the factors, at a small part of the proof's cost."""
+        E, A, B, C = self.space.surrogate.quadruple
+        right, left = (
+            seen[:_SKETCH] @ np.linalg.solve(*pencil) - seen[_SKETCH:]
+            for pencil, seen in zip(
+                ((E, A), (E.T, A.T)), (inner(G, self.space.basis) for G in self._sketches), strict=True
+            )
+        )
+        modes, m, p = diagonalize([(E, A, np.hstack([B, left.T]), np.vstack([C, right]))]), B.shape[1], len(C)
+        sizes = abs(modes.poles)
+        grid = np.unique(
+            np.r_[np.geomspace(sizes.min() / 10, sizes.max() * 5, 200), sizes[modes.poles.imag > sizes * 0.99]]
+        )
+        factors = (
+            Form(modes.poles, b, c, np.zeros(2))
+            for b, c in ((modes.b[:, :m], modes.c[:, p:]), (modes.b[:, m:], modes.c[:, :p]))
+        )
+        return grid, np.prod([gains(factor.values(grid)) for factor in factors], axis=0)
 
     def bounded(self) -> Form:
         """The surrogate, with a slack that covers its distance from the full model."""
-        factors = [_Factor(*norms, *self._constants(side)) for side, norms in enumerate(self._norms(self._whitened))]
-        return decompose(*self.space.surrogate.quadruple).widened(_product(*factors))
-
-    def _norms(self, outputs: Callable[[int, Array], Array]) -> list[tuple[float, float]]:
-        """Of both factors. `outputs` gives a small matrix with the norms of X^(−½)(EUM − AU)."""
-        models: list[tuple[Array, Array, Array, Array]] = []
+        surrogate = self.space.surrogate
+        models = [surrogate.quadruple]
         for side in (0, 1):
-            E, A, B, _ = facing(self.space.surrogate, side).quadruple
+            E, A, B, _ = facing(surrogate, side).quadruple
             shared = side and self.space.system.symmetric
-            models.append((E, A, B, models[0][3] if shared else outputs(side, np.linalg.solve(E, A))))
-        return in_parallel(_bounded_norms, models)
+            models.append((E, A, B, models[-1][3] if shared else self._whitened(side, np.linalg.solve(E, A))))
+        form, right, left = in_parallel(lambda k: decompose(*models[k], enough=1e-3 if k else 1e-8), range(3))
+        if not (right.stable and left.stable):
+            return form.widened(np.full(2, np.inf))
+        (h2, hinf), peaks = _band_by_band(right, left)
+        # What the forms leave out of each factor: their slack, and the constant d.
+        (d_right, by_mass), (d_left, _) = self._constants(0), self._constants(1)
+        rest = right.slack[1] + d_right, left.slack[1] + d_left
+        h2 += (right.h2 + right.slack[0]) * rest[1] + (left.h2 + left.slack[0]) * rest[0]
+        h2 += by_mass * d_left / np.sqrt(2)  # as ‖dᵀK⁻¹X^½‖₂² ≤ tr(dᵀE⁻¹d) / 2
+        return form.widened(np.array([h2, hinf + peaks[0] * rest[1] + peaks[1] * rest[0] + rest[0] * rest[1]]))
 
     def _whitened(self, side: int, M: Array) -> Array:
         (E, A, _, _), space = facing(self.space.system, side).quadruple, self.space
@@ -86,19 +93,30 @@ class Remainder:
         return [float(np.sqrt(abs(np.vdot(d, matrix.solve(d))))) for matrix in (self.proof.loss, self.proof.mass)]
 
 
-def _bounded_norms(model: tuple[Array, Array, Array, Array]) -> tuple[float, float]:
-    form = decompose(*model, enough=0.01)
-    if not form.stable:
-        return np.inf, np.inf
-    return form.h2 + form.slack[0], peak_gain(form, real=True, width=0.1)[1] + form.slack[1]
+def _band_by_band(right: Form, left: Form) -> tuple[tuple[float, float], Array]:
+    """Bounds on the (H2, H∞) norms of the product of two gains, and on the peak of each.
 
-
-def _product(right: _Factor, left: _Factor) -> Array:
-    """The (H2, H∞) bounds. The constants meet through ‖dᵀK⁻¹X^½‖₂² = tr(dᵀE⁻¹d) / 2."""
-    h2 = min(
-        one.h2 * (other.hinf + other.constant)
-        + one.constant * other.h2
-        + one.constant_by_mass * other.constant / 2**0.5
-        for one, other in ((right, left), (left, right))
-    )
-    return np.array([h2, (right.hinf + right.constant) * (left.hinf + left.constant)])
+    The factors seldom peak together, so this is far below the product of their norms.
+    """
+    sizes, speeds = np.transpose([right.tail, left.tail])
+    end = 1e6 * speeds.max()
+    peaks = sizes / (end - speeds)
+    square, peak = peaks.prod() ** 2 * end / 3, peaks.prod()
+    centres, radii = octaves(abs(right.poles).min() / 4, end)
+    floors = None
+    for depth in range(_DEPTH + 1):
+        values, bounds = np.transpose(
+            in_parallel(partial(band_gains, centres=centres, radii=radii), (right, left)), (1, 0, 2)
+        )
+        value, bound = values.prod(axis=0), bounds.prod(axis=0)
+        floors = floors or (value.max(), 0.01 * (value**2 @ radii))
+        split = (
+            (bound > 1.3 * value) & ((bound > floors[0]) | (bound**2 * radii > floors[1] / 2**depth)) & (depth < _DEPTH)
+        )
+        square += 2 * radii[~split] @ bound[~split] ** 2
+        peak, peaks = bound[~split].max(initial=peak), np.maximum(peaks, bounds[:, ~split].max(axis=1, initial=0))
+        centres, radii = halves(centres[split], radii[split])
+        if not len(centres):
+            break
+    rank = min(right.b.shape[1], left.b.shape[1])  # takes the spectral norm to the Frobenius norm
+    return (float(np.sqrt(rank * square / np.pi)), float(peak)), peaks

@@ -54,6 +54,7 @@ def estimate(full: Sampled, model: System, reason: str) -> Norms:
     seeds = np.log(np.maximum(abs(sharp.imag), 1e-9 * abs(sharp)) * (1 + 1e-9)).clip(low, high)
     edges = np.unique(np.r_[np.linspace(low, high, int(_PER_DECADE * (high - low) / np.log(10))), seeds.round(9)])
     nodes, values, integrals, errors = _integrate(sample, edges, full.budget // len(signs))
+    at_rest = sample(np.array([low - 30]))[0, :, 1]
     h2, hinf = [], []
     for which, name in enumerate(("The error", "The full model's response")):
         density, gain = values[:, which, 0], values[:, which, 1]
@@ -64,12 +65,14 @@ def estimate(full: Sampled, model: System, reason: str) -> Norms:
             h2.append(not_applicable(f"{name} does not decay at high frequency, so its H2 norm is infinite."))
         else:
             decay = min(last / before, 0.7) if before else 0.0
-            tails = density[0] + np.log(10) * last * decay / (1 - decay)
-            h2.append(_root(integrals[which] + tails, errors[which] + tails / 2, reason))
+            below, above = density[0], np.log(10) * last * decay / (1 - decay)
+            unflat = abs(gain[0] - at_rest[which]) / (gain[0] or 1.0)
+            h2.append(_root(integrals[which] + below + above, errors[which] + 2 * unflat * below + above / 2, reason))
         if last > 30 * before and gain[-1] >= gain.max() / 2:
             hinf.append(not_applicable(f"{name} grows with frequency, so its H∞ norm is infinite."))
         else:
             peak, rise = _peak(sample, nodes, gain, which)
+            peak = max(peak, at_rest[which])
             hinf.append(around(peak, peak + rise, _ACCURACY * peak, "estimated", reason))
     frequencies = np.array(sorted(seen))
     frequencies = frequencies[(frequencies >= full.band[0] / 30) & (frequencies <= full.band[1] * 30)]

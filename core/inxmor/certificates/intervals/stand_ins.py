@@ -10,9 +10,11 @@ from inxmor.certificates.intervals.forms import Form, gains
 from inxmor.certificates.intervals.remainder import Remainder
 from inxmor.certificates.intervals.sampling import Sampled
 from inxmor.parallel import in_parallel
-from inxmor.reduction.coverage import Coverage
-from inxmor.reduction.exploration import Explorer, descend
+from inxmor.reduction.coverage import Coverage, with_conjugates
+from inxmor.reduction.diagonalize import diagonalize
+from inxmor.reduction.exploration import Explorer, descend, probe
 from inxmor.reduction.modes import Modes
+from inxmor.solvers.points import Points
 from inxmor.solvers.workspace import Workspace
 from inxmor.systems import System
 from inxmor.systems.poles import finite_poles
@@ -27,29 +29,48 @@ class Prover:
     """A dissipative model's surrogate, with a proven remainder."""
 
     def __init__(self, workspace: Workspace, proof: Dissipation) -> None:
-        self.workspace, self.explorer = workspace, Explorer(workspace)
-        self.remainder = Remainder(workspace, proof)
+        self.workspace, self.remainder = workspace, Remainder(workspace, proof)
         self._form: Form | None = None
+        self._random = np.random.default_rng(0)
 
     def prove(self, reduced: Modes | None, growth: int) -> tuple[Form, bool]:
         """Grow until the remainder is small beside the error of `reduced`. Returns whether it is."""
-        space = self.workspace.space
-        if not self._form or self._excess(self._form.slack, reduced) > 1:
-            limit, mark, idle = space.size + growth, np.inf, 0
-            while (excess := self._excess(self.remainder.guess(), reduced)) > 0.5 and space.size < limit:
-                mark, idle = (excess, 0) if excess < mark / 2 else (mark, idle + 1)
-                # A guess costs about as much as a round, so rounds go in pairs while the goal is far.
-                rounds = [self.explorer.refine(evenly=True) for _ in range(1 + (excess > 30))]
-                if idle > _PATIENCE or not any(rounds):
-                    break
-            self._form = self.remainder.bounded()
-            self.workspace.journal.note(
-                f"With {space.size} states the surrogate is within {self._form.slack[0]:.1e} in H2."
-            )
-        return self._form, self._excess(self._form.slack, reduced) <= 1
+        space, system = self.workspace.space, self.workspace.system
+        limit, mark, idle = space.size + growth, np.inf, 0
+        while True:
+            allowed = _PROOF_SHARE * _distances(diagonalize([space.surrogate.quadruple]).reflected(), reduced)
+            if self._form and (self._form.slack <= allowed).all():
+                return self._form, True
+            grid, product = self.remainder.guess()
+            density = product * np.sqrt(min(system.inputs, system.outputs) * grid / np.pi)
+            excess = max(np.sqrt(np.trapezoid(density**2, np.log(grid))) / allowed[0], product.max() / allowed[1])
+            mark, idle = (excess, 0) if excess < mark / 2 else (mark, idle + 1)
+            if excess < 0.5 or idle > _PATIENCE or space.size >= limit:
+                break
+            sides = self._probes(grid, np.maximum(density / allowed[0], product / allowed[1]))
+            # A guess costs about as much as a probe, so probes go in pairs while the goal is far.
+            if not sum(probe(self.workspace, sides, exact=idle > 1) for _ in range(1 + (excess > 30))):
+                break
+        self._form = self.remainder.bounded()
+        self.workspace.journal.note(
+            f"With {space.size} states the surrogate is within {self._form.slack[0]:.1e} in H2."
+        )
+        return self._form, bool((self._form.slack <= allowed).all())
 
-    def _excess(self, slack: Array, reduced: Modes | None) -> float:
-        return float((slack / _distances(self.explorer.modes, reduced)).max()) / _PROOF_SHARE
+    def _probes(self, grid: Array, excess: Array) -> list[Points]:
+        """The worst frequencies that are well apart, each in a few random directions."""
+        system, chosen = self.workspace.system, list[float]()
+        for k in np.argsort(-excess):
+            if (
+                len(chosen) < 6
+                and excess[k] > 0.02 * excess.max()
+                and all(abs(np.log(grid[k] / w)) > 1.5 for w in chosen)
+            ):
+                chosen.append(grid[k])
+        # At 80° a residual is much as on the axis, and a real preconditioner still serves.
+        shifts = np.repeat(chosen, min(4, (max(system.inputs, system.outputs) + 1) // 2)) * np.exp(1j * np.radians(80))
+        draws = (self._random.standard_normal((len(shifts), 2 * n)) for n in (system.inputs, system.outputs))
+        return [with_conjugates(shifts, rows.view(complex), real=True) for rows in draws]
 
 
 def estimated(explorer: Explorer, reduced: Modes | None, growth: int) -> Form:
@@ -82,7 +103,7 @@ def sampled(workspace: Workspace, model: System, poles: Array, growth: int) -> S
     full, budget, doubt = replace(system, D=silent), 3000, 0.0
     if system.states <= 60:
         full, budget = full.as_dense(), 8000
-    elif workspace.factorizer.predicted_entries > _DIRECT_ENTRIES:
+    elif system.states > _DIRECT_ENTRIES / 10 or workspace.factorizer.lu(band[1] * (1 + 1j)).lu.nnz > _DIRECT_ENTRIES:
         coverage, limit = Coverage(workspace, band), workspace.space.size + growth
         rival = replace(model, D=model.D - system.D).response(coverage.grid)
         while coverage.enrich(1e-9) and workspace.space.size < limit:
