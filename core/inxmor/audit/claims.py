@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from inxmor.audit.findings import MismatchError, require
 from inxmor.certificates.backward import Perturbation
 from inxmor.certificates.certificate import basis_conditioning
 from inxmor.certificates.frame import Frame
+from inxmor.certificates.status import Status
 from inxmor.solvers.interface import SIDES
 
 Json = Mapping[str, Any]
 
+_ENDS = ("lower", "estimate", "upper")
 _AGREEMENT = 1e-9  # between two computations that differ by rounding alone
 _SUPPORT = 0.01  # by which a recomputed proof may be weaker than the claimed one
 _ESTIMATES = 2.0  # the factor within which two estimates of an error agree
@@ -26,6 +28,27 @@ def numbers(tree: Any, path: str = "") -> dict[str, Json]:
         return {path[1:]: tree}
     items = tree.items() if isinstance(tree, Mapping) else enumerate(tree) if isinstance(tree, list) else ()
     return {name: leaf for key, item in items for name, leaf in numbers(item, f"{path}.{key}").items()}
+
+
+def check_form(claims: dict[str, Json]) -> None:
+    """What can be seen from the certificate alone."""
+    for path, claim in claims.items():
+        name, status = f"{path!a:.80}", claim["status"]
+        require(status in get_args(Status) and path.isprintable(), f"{name} has an unknown status or name.")
+        require(status == "guaranteed" or claim["reason"], f"{name} is not guaranteed, but does not say why.")
+        values = [claim[end] for end in (_ENDS if "upper" in claim else ("value",))]
+        if status == "not_applicable":
+            require(values == [None] * len(values), f"{name} is not applicable, yet has a value.")
+        else:
+            require(sorted(_real(value, path) for value in values) == values, f"{name} does not hold its own estimate.")
+    for norm in ("h2", "hinf"):
+        relative, error, whole = (claims[f"error.{name}"] for name in (f"{norm}_relative", norm, f"full_{norm}"))
+        if relative["status"] != "not_applicable":
+            quotient = [error[top] / whole[bottom] for top, bottom in zip(_ENDS, _ENDS[::-1], strict=True)]
+            require(
+                np.allclose([relative[end] for end in _ENDS], quotient, rtol=_AGREEMENT, atol=0),
+                f"error.{norm}_relative is not error.{norm} over error.full_{norm}.",
+            )
 
 
 def check_residuals(certificate: Json, frame: Frame) -> str:
@@ -60,11 +83,10 @@ def check_backward_error(certificate: Json, bold: dict[str, Json], wary: dict[st
         status, value, other = claims[path]["status"], claims[path]["value"], wary[path]["value"]
         require(status in (found["status"], wary[path]["status"]), f"{path} should be {found['status']}.")
         if status == "not_applicable":
-            require(value is None, f"{path} is not applicable, yet has a value.")
             continue
         low, high = sorted((found["value"], math.inf if other is None else other))
         require(
-            low * (1 - _AGREEMENT) <= _real(value, path) <= high * (1 + _AGREEMENT),
+            low * (1 - _AGREEMENT) <= value <= high * (1 + _AGREEMENT),
             f"{path} is given as {value:.6e}, but it is {found['value']:.6e}.",
         )
     relative = claims["backward_error.relative"]["value"]
@@ -76,7 +98,7 @@ def check_bounds(claims: dict[str, Json], found: dict[str, Json]) -> str:
     """Each guaranteed bound must be proved again, and no larger."""
     guaranteed = [path for path, claim in claims.items() if claim["status"] == "guaranteed"]
     for path in guaranteed:
-        value, again = _real(claims[path]["value"], path), _proved_again(path, found)["value"]
+        value, again = claims[path]["value"], _proved_again(path, found)["value"]
         require(again <= value * (1 + _SUPPORT), f"{path} is given as {value:.6e}, but only {again:.6e} can be proved.")
     return f"All {len(guaranteed)} other guaranteed bounds were proved again."
 
@@ -95,8 +117,7 @@ def check_intervals(claims: dict[str, Json], found: dict[str, Json]) -> str:
     for path, claim in claims.items():
         if claim["status"] == "not_applicable":
             continue
-        lower, estimate, upper = (_real(claim[end], path) for end in ("lower", "estimate", "upper"))
-        require(lower <= estimate <= upper, f"{path} does not hold its own estimate.")
+        lower, upper = claim["lower"], claim["upper"]
         counts[claim["status"]] += 1
         again = _proved_again(path, found) if claim["status"] == "guaranteed" else found.get(path)
         require(again and again["upper"] is not None, f"{path} is given, but the recomputation finds none.")

@@ -20,7 +20,7 @@ from inxmor.systems.scaling import balance
 
 _FLOOR = 200 * EPS  # relative to the full model's matrix
 _MARGIN = 30  # on the moves of a jittered model
-_COARSEST = 1e-4  # a comparison that rounding blurs by more than this confirms nothing
+_COARSEST = 1e-8  # so that a forger gains no room by making the reduced model ill-conditioned
 _INDEPENDENT = 1e-12
 
 
@@ -50,14 +50,13 @@ def check_projection(system: System, model: System, evidence: Evidence) -> str:
         for role, size in _sizes(frame).items():
             miss = abs(found[role] - expected[role]).max() / size
             blur = _MARGIN * max(abs(other[role] - found[role]).max() for other in others) / size + floor
+            if primitive:
+                blur, worst = min(blur, _COARSEST), max(worst, miss)
             require(
                 miss <= blur,
                 f"{role} of the reduced model is not the projection of the model's on V and W: they differ by "
                 f"{miss:.1e} of its size, where rounding explains {blur:.1e}.",
             )
-            if primitive:
-                require(blur <= _COARSEST, f"The reduced model is too ill-conditioned at its shifts to confirm {role}.")
-                worst = max(worst, miss)
     return f"The reduced model is the projection of the model on V and W, to {worst:.0e} of the matrices' sizes."
 
 

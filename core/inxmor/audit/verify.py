@@ -95,10 +95,8 @@ class _Audit:
     def _statement(self) -> str:
         version = self.certificate["schema_version"]
         require(version == SCHEMA_VERSION, f"The certificate has schema {version!a:.20}; upgrade inxmor to check it.")
-        for path, claim in claims.numbers(self._body).items():
-            known = claim["status"] in ("guaranteed", "estimated", "not_applicable")
-            require(known and path.isprintable(), f"{path!a:.80} has an unknown status or name.")
-        return "It is an in-toto statement of a known schema."
+        claims.check_form(claims.numbers(self._body))
+        return "It is an in-toto statement of a known schema, and its numbers agree with one another."
 
     @cached_property
     def _body(self) -> dict[str, Any]:
@@ -138,10 +136,11 @@ class _Audit:
 
     @cached_property
     def _recomputed(self) -> dict[str, Any]:
-        """With the effort that proves most, unless the certificate claims no proof."""
-        proofs = any(claim["status"] == "guaranteed" for claim in self._claims.values())
-        effort: Effort = "guarantee" if proofs or self.certificate["stability"]["full_model"] != "assumed" else "auto"
-        assessment = assess(self.system, self.model, effort=effort)
+        """With the effort that proves most, where the certificate claims a proof."""
+        proved = [path for path, claim in self._claims.items() if claim["status"] == "guaranteed"]
+        decided = self.certificate["stability"]["full_model"] != "assumed"
+        assessment = assess(self.system, self.model, effort="guarantee" if proved or decided else "auto")
+        effort: Effort = "estimate" if all(path.startswith("error.") for path in proved) else "guarantee"
         return assemble(self._frames[0], self.model, assessment, effort).to_dict()
 
     def _bounds(self) -> str:

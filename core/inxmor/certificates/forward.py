@@ -24,9 +24,7 @@ def forward_error(
     ‖H_r − Ĥ_r‖ ≤ ‖C‖‖Q̂‖‖V K_r⁻¹B_r‖ sin Θ(V̂, V) + ‖Ĉ_r K̂_r⁻¹Ŵᵀ‖‖P‖‖B‖ sin Θ(Ŵ, W) at every frequency.
     """
     if stability == "refuted":
-        raise NumericalError(
-            "The reduced model is unstable, so it has no H∞ norm. No solver tolerance would mend that."
-        )
+        raise NumericalError("The reduced model is unstable, so it has no H∞ norm; try other shifts.")
     sine = max(
         min(1.0, *(1.0 if b.value is None else b.value for b in bounds.values())) for bounds in subspace.values()
     )

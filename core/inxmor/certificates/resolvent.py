@@ -111,8 +111,10 @@ class Resolvent:
     def norms(self, shifts: Array) -> tuple[Array, Array]:
         """‖K(σ)⁻¹‖ at each shift, and whether that is a proven over-estimate."""
         keys = [complex(s.real, abs(s.imag)) if self.frame.system.real else complex(s) for s in shifts]
-        for key in set(keys) - self._norms.keys():
-            self._norms[key] = self._norm(key)
+        new = list(set(keys) - self._norms.keys())
+        if new and self.direct:
+            _ = self.least_eigenvalues, self.stand_in  # made once, before the threads need them
+        self._norms.update(zip(new, (in_parallel if self.direct else map)(self._norm, new), strict=True))
         values, proved = zip(*(self._norms[key] for key in keys), strict=True)
         return np.array(values), np.array(proved)
 

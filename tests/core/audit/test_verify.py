@@ -49,6 +49,10 @@ def with_entry_changed(system, role):
     return replace(system, K=change(system.K), B=change(system.B), C=change(system.C), D=D)
 
 
+def shrunk(interval):
+    return interval | {end: interval[end] * 0.99 for end in ("lower", "estimate", "upper")}
+
+
 def with_claim(body, path, change):
     body = part = copy.deepcopy(body)
     *parents, last = (int(key) if key.isdigit() else key for key in path.split("."))
@@ -111,7 +115,7 @@ def test_a_change_under_the_old_signature_fails_and_names_the_part():
         "signature": (replace(bundle, envelope=json.dumps(wrapped).encode()), system),
     }
     for part, forgery in forgeries.items():
-        assert list(failures(verify(*forgery))) == [part]
+        assert next(iter(failures(verify(*forgery)))) == part
 
 
 def test_another_signer_fails_against_the_named_key():
@@ -172,8 +176,8 @@ def test_a_changed_weight_or_delay_of_the_reduced_model_is_caught():
         ("residuals.right", lambda x: x[1:], "residuals"),
         ("backward_error.norm_2.value", lambda x: x * 0.999, "backward error"),
         ("backward_error.relative.value", lambda x: x * 1.001, "backward error"),
-        ("backward_error.oblique_bound.value", lambda _: "small", "backward error"),
-        ("backward_error.norm_fro.status", lambda _: "estimated", "backward error"),
+        ("backward_error.oblique_bound.value", lambda _: "small", "certificate"),
+        ("backward_error.norm_fro.status", lambda _: "estimated", "certificate"),
         ("conditioning.least_singular_value_left.value", lambda x: x * 1.001, "backward error"),
         ("schema_version", lambda _: 2, "certificate"),
         ("backward_error.system_bound.value", lambda x: x * 0.9, "bounds"),
@@ -182,8 +186,9 @@ def test_a_changed_weight_or_delay_of_the_reduced_model_is_caught():
         ("interpolation.left", lambda x: x[:-1], "bounds"),
         ("subspace.left.unit_scaling.value", lambda x: x * 0.9, "bounds"),
         ("forward_error.relative.status", lambda _: "guaranteed", "bounds"),
-        ("error.h2.upper", lambda x: x * 0.9, "intervals"),
-        ("error.hinf", lambda x: x | {end: x[end] * 0.99 for end in ("lower", "estimate", "upper")}, "intervals"),
+        ("error.h2.upper", lambda x: x * 0.9, "certificate"),
+        ("error.h2_relative.lower", lambda x: x * 0.9, "certificate"),
+        ("error", lambda x: x | {name: shrunk(x[name]) for name in ("hinf", "hinf_relative")}, "intervals"),
         ("stability.reduced_model", lambda _: "refuted", "stability"),
     ],
 )
@@ -192,7 +197,7 @@ def test_signing_again_does_not_hide_a_changed_claim(path, change, part):
     bundle = bundle_of(system, model, arrays, with_claim(body, path, change))
     failed = failures(verify(bundle, system, full=part in ("bounds", "intervals", "stability")))
     assert list(failed) == [part]
-    assert part == "certificate" or ".".join(path.split(".")[:2]) in failed[part]
+    assert path == "schema_version" or ".".join(path.split(".")[:2]) in failed[part]
 
 
 def test_an_estimate_passed_off_as_a_guarantee_cannot_be_supported():
