@@ -1,0 +1,52 @@
+"""A job's files in a folder."""
+
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Literal
+
+from inxmor_client.connection import Connection
+from inxmor_schema import LogRecord
+
+Format = Literal["npz", "json", "mat", "mtx", "fmu"]
+
+_ROUTES = {
+    "reduced-model.npz": "reduced-model",
+    "result.json": "result",
+    "certificate.json": "certificate",
+    "bundle.zip": "bundle",
+    "report.html": "report",
+}
+_EXPORTS = {
+    "json": "reduced-model.json",
+    "mat": "reduced-model.mat",
+    "mtx": "reduced-model.zip",
+    "fmu": "reduced-model.fmu",
+}
+
+
+def exports(formats: Iterable[Format]) -> set[str]:
+    """Those of `formats` that are not always written."""
+    wanted = set[str]([formats] if isinstance(formats, str) else formats) - {"npz"}
+    if unknown := wanted - _EXPORTS.keys():
+        raise ValueError(f"There is no format {min(unknown)!r}; choose from npz, {', '.join(_EXPORTS)}.")
+    return wanted
+
+
+def download(connection: Connection, job: str, log: Iterable[LogRecord], folder: Path, wanted: set[str]) -> list[Path]:
+    """Files take their places only when all have arrived, so that a broken transfer leaves no mix of two jobs."""
+    folder.mkdir(parents=True, exist_ok=True)
+    written = []
+    with tempfile.TemporaryDirectory(prefix=".download-", dir=folder) as name:
+        staging = Path(name)
+        for file, route in _ROUTES.items():
+            connection.save(f"{job}/{route}", staging / file)
+        with (staging / "log.jsonl").open("w", encoding="utf-8") as lines:
+            lines.writelines(record.model_dump_json() + "\n" for record in log)
+        written += [(staging / file).replace(folder / file) for file in (*_ROUTES, "log.jsonl")]
+        # Last, as a format may refuse this kind of model. An earlier job's export must not pass for this one's.
+        for format, file in _EXPORTS.items():
+            if format in wanted or (folder / file).exists():
+                connection.save(f"{job}/reduced-model", staging / file, format=format)
+                written.append((staging / file).replace(folder / file))
+    return written
