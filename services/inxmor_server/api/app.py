@@ -8,7 +8,7 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from inxmor.parallel import cores
-from inxmor_server.api import audit, health, job_log, jobs, models, problems, results, uploads
+from inxmor_server.api import audit, health, job_log, jobs, models, pages, problems, results, uploads
 from inxmor_server.api.access import Access
 from inxmor_server.api.body_limit import BodyLimit
 from inxmor_server.api.metrics import Metrics
@@ -16,7 +16,7 @@ from inxmor_server.api.observation import Observation
 from inxmor_server.api.watcher import JobWatcher
 from inxmor_server.backend import Backend
 
-ROUTE_MODULES = (models, uploads, jobs, results, job_log, audit, health)
+ROUTE_MODULES = (models, uploads, jobs, results, pages, job_log, audit, health)
 
 
 def create_app(backend: Backend, *, keyed: bool) -> FastAPI:

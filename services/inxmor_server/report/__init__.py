@@ -1,0 +1,1 @@
+"""The HTML pages. The command line shares `wording` and `verdict`, so those two import nothing heavy."""
