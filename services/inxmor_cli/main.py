@@ -10,6 +10,11 @@ from collections.abc import Sequence
 from importlib import import_module
 
 COMMANDS = {
+    "reduce": "Reduce a model, and write it to a folder with its certificate, bundle and report",
+    "inspect": "Show what some files hold, and how they read as a model",
+    "example": "Write an example model",
+    "jobs": "List, show and cancel a server's jobs",
+    "certificates": "Search a server's certificates",
     "serve": "Run the API, with workers or without",
     "verify": "Check an audit bundle against the model's files, offline",
     "worker": "Run jobs from the broker",
