@@ -4,6 +4,7 @@ from inxmor.certificates import Certificate, certify
 from inxmor.errors import InputError, InxmorError, LimitError, NumericalError
 from inxmor.formats import load
 from inxmor.methods import interpolate, inxirka, irka
+from inxmor.reduction.loewner import loewner_matrices, shift_form
 from inxmor.reduction.result import Reduction
 from inxmor.solvers.options import SolverOptions
 from inxmor.systems import Coefficient, System, delay, descriptor, examples, general, second_order, weighted
@@ -27,6 +28,8 @@ __all__ = [
     "inxirka",
     "irka",
     "load",
+    "loewner_matrices",
     "second_order",
+    "shift_form",
     "weighted",
 ]

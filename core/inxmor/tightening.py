@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from inxmor.certificates.backward import perturbation
 from inxmor.reduction.reducer import Reducer
 from inxmor.reduction.result import Reduction
@@ -13,6 +15,7 @@ _TIGHTEST = 1e-14
 
 def tightened(reducer: Reducer, start: list[Points]) -> Reduction:
     options, tolerance = reducer.plan.solver, reducer.plan.solver.tolerance
+    before = np.inf
     while True:
         reduction = reducer.reduce(start, tolerance)
         residual = _residual(reduction)
@@ -20,9 +23,9 @@ def tightened(reducer: Reducer, start: list[Points]) -> Reduction:
         excess = backward / (options.max_backward_error or 1)
         if reducer.workspace.scaling:  # the solver judged its residuals in other units than the user's
             excess = max(excess, residual / options.tolerance)
-        if excess <= 1 or tolerance <= _TIGHTEST or options.kind == "direct":
+        if excess <= 1 or excess > before / 2 or tolerance <= _TIGHTEST or options.kind == "direct":
             break
-        tolerance = max(_TIGHTEST, min(tolerance, residual) / (3 * excess))
+        before, tolerance = excess, max(_TIGHTEST, min(tolerance, residual) / (3 * excess))
         start = [points for points in (reduction.evidence.right, reduction.evidence.left) if points]
         reducer.journal.note(f"Tightening the solver's tolerance to {tolerance:.1e}.")
     warnings = []

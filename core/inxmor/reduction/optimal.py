@@ -96,7 +96,11 @@ class Optimizer:
         accuracy = self.plan.shift_tolerance / 10
         if self.landscape.small and not searched:
             at, searched = converge(self.landscape.whole, at, accuracy).best, True
-        solver.solve(at.sides(), self._tolerance_now(max(tolerance, 1e-2) if not searched else tolerance))
+        solver.improve(
+            at.sides(),
+            solver.attempt(at.sides()),
+            self._tolerance_now(tolerance if searched else min(10 * tolerance, max(tolerance, 1e-2))),
+        )
         residual, mark, idle = 1e-2, np.inf, 0
         while journal.step < last_step and not solver.fallback and idle < _ROUND_PATIENCE:
             surrogate = diagonalize([space.surrogate.quadruple])

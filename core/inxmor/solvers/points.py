@@ -93,12 +93,25 @@ class Points:
         residuals = self.complete(applied) - rhs
         return residuals, ratio(column_norms(residuals), column_norms(rhs))
 
-    def solve_dense(self, system: System) -> Array:
-        """The primitive vectors of a small dense system."""
+    def solve_dense(self, system: System, *, polish: bool = False) -> Array:
+        """The primitive vectors of a small dense system.
+
+        `polish` refines them with residuals in extended precision. Rounding that differs from shift to shift
+        is magnified by nearly dependent vectors, and can then keep IRKA's shifts from settling.
+        """
         vectors = np.zeros((system.states, len(self)), complex)
         for j in self.leaders:
             try:
-                vectors[:, j] = np.linalg.solve(system.K(self.shifts[j]), self.right_hand_side(system, j, vectors))
+                K, rhs = system.K(self.shifts[j]), self.right_hand_side(system, j, vectors)
+                x = np.linalg.solve(K, rhs)
+                if polish:
+                    parts = [part.astype(np.longdouble) for part in (x.real, x.imag)]
+                    applied = sum(
+                        t.coefficient(self.shifts[j]) * (t.matrix @ parts[0] + 1j * (t.matrix @ parts[1]))
+                        for t in system.K
+                    )
+                    x = x + np.linalg.solve(K, real_if_possible((rhs - applied).astype(complex)))
+                vectors[:, j] = x
             except np.linalg.LinAlgError as error:
                 raise NumericalError(
                     f"The projected K(s) is singular at the shift {format_point(self.shifts[j])}, so no model "

@@ -25,7 +25,11 @@ class SubspaceSolver:
     def solve(self, sides: Sequence[Points], tolerance: float) -> list[Solution]:
         if self.fallback:
             return self.fallback.solve(sides, tolerance)
-        return self.improve(sides, self.attempt(sides), tolerance)
+        first = self.attempt(sides, polish=True)
+        solutions = self.improve(sides, first, tolerance)
+        if solutions is first or self.fallback or worst(solutions) > tolerance:
+            return solutions
+        return self.attempt(sides, polish=True)
 
     def improve(self, sides: Sequence[Points], solutions: list[Solution], tolerance: float) -> list[Solution]:
         """Expand until the tolerance is met, changing course each time that progress stalls."""
@@ -52,12 +56,12 @@ class SubspaceSolver:
             exact = True
         return best
 
-    def attempt(self, sides: Sequence[Points]) -> list[Solution]:
+    def attempt(self, sides: Sequence[Points], *, polish: bool = False) -> list[Solution]:
         """The Galerkin solutions in the space as it is, with their true residuals."""
         space, solutions = self.workspace.space, []
         for side, points in enumerate(sides):
             try:
-                coordinates = points.solve_dense(facing(space.surrogate, side))
+                coordinates = points.solve_dense(facing(space.surrogate, side), polish=polish)
             except NumericalError:  # an unlucky space; the next expansion changes it
                 coordinates = np.zeros((space.size, len(points)))
             vectors = points.complete(space.lift(coordinates[:, points.leaders]))

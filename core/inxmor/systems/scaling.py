@@ -44,7 +44,7 @@ def balance(system: System, *, congruent: bool = False) -> Scaling | None:
         return None
     typical = float(np.median(diagonal[diagonal > 0]))
     diagonal[diagonal == 0] = typical
-    uneven = diagonal.max() > 1e6 * diagonal.min()
+    uneven = diagonal.max() > 1e4 * diagonal.min()
     level = _power_of_two(np.sqrt(typical / diagonal)) if uneven else np.ones(system.states)
     if uneven:
         system = Scaling(level, level).apply(system)

@@ -1,5 +1,7 @@
 """Bringing a dense model to a `Form`, with a bound from residuals on what the decomposition got wrong."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import linalg
 
@@ -59,34 +61,49 @@ def _diagonal(E: Array, A: Array, B: Array, C: Array) -> Form:
 
 
 def _triangular(E: Array, A: Array, B: Array, C: Array) -> Form | None:
-    """The Schur form, for poor eigenvectors. The model is (T + Δ, b + δ, c), and a Lyapunov function bounds R.
+    """The Schur form, for poor eigenvectors. The model is exactly (T + Δ, b + δ, c), with R = (s − T)⁻¹.
 
-    If P > 0 and TᴴP + PT ≤ −qI, then ‖R‖∞ ≤ 2‖P‖/q, ‖Rb‖₂² ≤ tr(bᴴPb)/q and ‖Rb‖∞² ≤ 4‖P‖ tr(bᴴPb)/q².
+    If ‖R‖‖Δ‖ < 1 on the axis the model is stable, and H moves by at most ‖cR‖ (‖Δ‖‖Rb‖ + ‖δ‖) / (1 − ‖R‖‖Δ‖).
     """
-    n = len(A)
-    standard, (scale, _) = linalg.matrix_balance(np.linalg.solve(E, A), permute=False, separate=True)
-    T, Q = (
-        linalg.schur(standard, output="complex")
-        if np.iscomplexobj(standard)
-        else linalg.rsf2csf(*linalg.schur(standard))
-    )
-    T, X = np.triu(T), scale[:, None] * Q
+    n, frame = len(A), _even_coordinates(E, A)
+    standard = np.linalg.solve(E @ frame, A @ frame)
+    T, Q = linalg.schur(standard, "complex") if np.iscomplexobj(standard) else linalg.rsf2csf(*linalg.schur(standard))
+    T, X = np.triu(T), frame @ Q
     EX = E @ X
     b, c = np.linalg.solve(EX, B), C @ X
     errors = np.linalg.solve(EX, np.hstack([A @ X - EX @ T, B - EX @ b]))
     change = _SAFETY * (np.linalg.norm(errors[:, :n]) + EPS * np.linalg.norm(T, 1))
     miss = _SAFETY * np.linalg.norm(errors[:, n:]) + (20 + n**0.5) * EPS * np.linalg.norm(b)
-    P, shrunk, _ = linalg.lapack.ztrsyl(T, T, -np.eye(n, dtype=complex), trana="C")
-    P = (P + P.conj().T) / 2
-    if shrunk != 1 or not np.isfinite(P).all() or (T.diagonal().real >= 0).any():
+    if (T.diagonal().real >= 0).any():
         return None
-    largest, PT = np.linalg.eigvalsh(P)[-1], P @ T
-    q = 1 - _SAFETY * np.linalg.norm(PT + PT.conj().T + np.eye(n))  # T is stable, so P > 0 follows from q > 0
-    resolvent = 2 * largest / q
-    if q < 0.5 or resolvent * change > 0.5:
+    # Reversing the order of states makes the transposed system upper triangular too.
+    (resolvent, states), (_, outputs) = _lyapunov_bounds(T, b), _lyapunov_bounds(T.T[::-1, ::-1], c.T[::-1])
+    if not resolvent * change < 0.5:
         return None
-    reach = np.array([1, np.sqrt(2 * resolvent)])
-    states = np.sqrt(abs(np.vdot(b, P @ b)) / q) * reach
-    moved = resolvent * change * states + miss * np.sqrt(resolvent / 2) * reach
-    slack = np.linalg.norm(c) * moved / (1 - resolvent * change)
+    moved = np.minimum(outputs * states[1], outputs[1] * states) * change + outputs * miss
+    slack = moved / (1 - resolvent * change) + _SAFETY * EPS * np.linalg.norm(abs(C) @ abs(X)) * states
     return Form(T.diagonal(), b, c.T, slack, coupling=np.triu(T, 1), resolvent=resolvent)
+
+
+def _even_coordinates(E: Array, A: Array) -> Array:
+    """States in which E⁻¹A is closer to normal: those of the energy if E defines one, else balanced ones."""
+    if abs(E - E.conj().T).max() <= 1e-13 * abs(E).max() and np.count_nonzero(E) > len(E):
+        with suppress(linalg.LinAlgError):
+            return np.asarray(linalg.inv(linalg.cholesky(E)))
+    return np.diag(linalg.matrix_balance(np.linalg.solve(E, A), permute=False, separate=True)[1][0])
+
+
+def _lyapunov_bounds(T: Array, b: Array) -> tuple[float, Array]:
+    """Bounds on ‖R‖∞ and on (‖Rb‖₂, ‖Rb‖∞) for a stable triangular T.
+
+    If TᴴP + PT ≤ −qI, then ‖R‖∞ ≤ 2‖P‖/q, ‖Rb‖₂² ≤ tr(bᴴPb)/q and ‖Rb‖∞² ≤ 4‖P‖ tr(bᴴPb)/q².
+    """
+    identity = np.eye(len(T), dtype=complex)
+    P = linalg.lapack.ztrsyl(T, T, -identity, trana="C")[0]
+    P = (P + P.conj().T) / 2
+    PT = P @ T
+    q = 1 - _SAFETY * np.linalg.norm(PT + PT.conj().T + identity)
+    if not q > 0.5:
+        return np.inf, np.full(2, np.inf)
+    resolvent = float(2 * np.linalg.eigvalsh(P)[-1] / q)
+    return resolvent, np.sqrt(abs(np.vdot(b, P @ b)) / q * np.array([1, 2 * resolvent]))

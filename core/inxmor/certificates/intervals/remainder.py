@@ -64,7 +64,7 @@ class Remainder:
             E, A, B, _ = facing(surrogate, side).quadruple
             shared = side and self.space.system.symmetric
             models.append((E, A, B, models[-1][3] if shared else self._whitened(side, np.linalg.solve(E, A))))
-        form, right, left = in_parallel(lambda k: decompose(*models[k], enough=1e-3 if k else 1e-8), range(3))
+        form, right, left = in_parallel(lambda k: decompose(*models[k], enough=1e-2 if k else 1e-8), range(3))
         if not (right.stable and left.stable):
             return form.widened(np.full(2, np.inf))
         (h2, hinf), peaks = _band_by_band(right, left)
@@ -99,7 +99,7 @@ def _band_by_band(right: Form, left: Form) -> tuple[tuple[float, float], Array]:
     The factors seldom peak together, so this is far below the product of their norms.
     """
     sizes, speeds = np.transpose([right.tail, left.tail])
-    end = 1e6 * speeds.max()
+    end = 1e12 * speeds.max()  # far enough out for the crude bound on the tail to vanish
     peaks = sizes / (end - speeds)
     square, peak = peaks.prod() ** 2 * end / 3, peaks.prod()
     centres, radii = octaves(abs(right.poles).min() / 4, end)
