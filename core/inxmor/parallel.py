@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from copy import copy
 from functools import cache
 from typing import Any, TypeVar
 
@@ -55,46 +56,47 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
     return list((pool.map if pool and len(queue) > 1 else map)(work, queue))
 
 
-def _pieces(rows: int) -> list[slice]:
-    count = min(16, 2 * (rows // (2 * _ROWS))) or 1
-    return [slice(rows * k // count, rows * (k + 1) // count) for k in range(count)]
+def by_rows(count: int, work: Callable[[slice], Result]) -> list[Result]:
+    """`work` on each piece of `count` rows. Several operations on one piece share its stay in the cache."""
+    pieces = min(32, 2 * (count // (2 * _ROWS))) or 1
+    return in_parallel(work, [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)])
+
+
+def rows_product(left: Matrix, rows: slice, right: Array) -> Array:
+    """left[rows] @ right for a C-ordered `right`, in real arithmetic where `left` is real."""
+    if right.dtype.kind == "c" and left.dtype.kind != "c":
+        return rows_product(left, rows, right.view(right.real.dtype)).view(right.dtype)
+    if rows.stop - rows.start < left.shape[0]:
+        left = _row_view(left, rows) if sparse.issparse(left) and left.format == "csr" else left[rows]
+    return np.ascontiguousarray(left @ right)
 
 
 def product(left: Matrix, right: Array) -> Array:
-    """left @ right for a tall `left`, sparse or dense, in real arithmetic where `left` is real."""
-    if np.iscomplexobj(right) and not np.iscomplexobj(left):
-        return product(left, np.ascontiguousarray(right).view(right.real.dtype)).view(right.dtype)
-    pieces = _pieces(left.shape[0])
-    if len(pieces) == 1 or (sparse.issparse(left) and left.format != "csr"):
-        return np.ascontiguousarray(left @ right)
+    """left @ right for a tall `left`, sparse or dense."""
     right = np.ascontiguousarray(right)
+    if left.shape[0] < 2 * _ROWS or (sparse.issparse(left) and left.format != "csr"):
+        return rows_product(left, slice(0, left.shape[0]), right)
     result = np.empty((left.shape[0], right.shape[1]), np.result_type(left.dtype, right))
-
-    def fill(rows: slice) -> None:
-        if sparse.issparse(left):
-            result[rows] = _row_view(left, rows) @ right
-        else:
-            np.matmul(left[rows], right, out=result[rows])
-
-    in_parallel(fill, pieces)
+    by_rows(len(result), lambda rows: np.copyto(result[rows], rows_product(left, rows, right)))
     return result
 
 
 def inner(left: Array, right: Array) -> Array:
     """leftᵀ @ right for two tall blocks."""
-    return np.asarray(sum(in_parallel(lambda rows: left[rows].T @ right[rows], _pieces(len(left)))))
+    return np.asarray(sum(by_rows(len(left), lambda rows: left[rows].T @ right[rows])))
 
 
 def triangle(block: Array) -> Array:
     """R of the QR factorisation of a tall block."""
-    pieces = in_parallel(lambda rows: np.linalg.qr(block[rows], mode="r"), _pieces(len(block)))
+    pieces = by_rows(len(block), lambda rows: np.linalg.qr(block[rows], mode="r"))
     return np.asarray(np.linalg.qr(np.vstack(pieces), mode="r"))
 
 
 def _row_view(matrix: Matrix, rows: slice) -> Matrix:
     """Rows of a CSR matrix without the copy that slicing, or the constructor, makes."""
     first, last = matrix.indptr[rows.start], matrix.indptr[rows.stop]
-    view = sparse.csr_array((rows.stop - rows.start, matrix.shape[1]), dtype=matrix.dtype)
+    view = copy(matrix)
+    view._shape = (rows.stop - rows.start, matrix.shape[1])
     view.data, view.indices = matrix.data[first:last], matrix.indices[first:last]
     view.indptr = matrix.indptr[rows.start : rows.stop + 1] - first
     return view

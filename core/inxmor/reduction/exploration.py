@@ -19,7 +19,7 @@ _EXACT = 1e-10  # a probe with a residual this small has nothing to add
 
 def probe(workspace: Workspace, sides: list[Points], *, exact: bool = False) -> int:
     """One expansion for these points, preconditioned at them (`exact`) or nearby. Returns the new columns' count."""
-    solver = SubspaceSolver(workspace)
+    solver, sides = SubspaceSolver(workspace), [points.halved for points in sides]
     return solver.expand(sides, solver.attempt(sides), _EXACT, exact=exact)
 
 

@@ -15,7 +15,7 @@ from inxmor.reduction.plan import Plan
 from inxmor.reduction.projection import Projection, project
 from inxmor.reduction.search import converge, search
 from inxmor.solvers import new_solver
-from inxmor.solvers.interface import Solution, worst
+from inxmor.solvers.interface import worst
 from inxmor.solvers.points import match
 from inxmor.solvers.subspace import SubspaceSolver
 from inxmor.solvers.workspace import Workspace
@@ -96,9 +96,10 @@ class Optimizer:
         accuracy = self.plan.shift_tolerance / 10
         if self.landscape.small and not searched:
             at, searched = converge(self.landscape.whole, at, accuracy).best, True
+        sides = [points.halved for points in at.sides()]
         solver.improve(
-            at.sides(),
-            solver.attempt(at.sides()),
+            sides,
+            solver.attempt(sides),
             self._tolerance_now(tolerance if searched else min(10 * tolerance, max(tolerance, 1e-2))),
         )
         residual, mark, idle = 1e-2, np.inf, 0
@@ -113,10 +114,10 @@ class Optimizer:
                 break
             journal.step += 1
             change, at = _moved(at, outcome.best), outcome.best
-            sides = at.sides()
-            solutions: list[Solution] = solver.attempt(sides)
+            sides = [points.halved for points in at.sides()]
+            solutions = solver.attempt(sides)
             settled, residual = residual < 30 * tolerance, worst(solutions)
-            sizes = [solution.sizes for solution in solutions]
+            sizes = [p.complete(s.sizes[None])[0] for p, s in zip(at.sides(), solutions, strict=True)]
             self._record(at, change, sizes, at.stable, surrogate_steps=outcome.steps, dimension=space.size)
             if residual <= self._tolerance_now(tolerance):
                 if settled:

@@ -11,12 +11,12 @@ import pyamg
 from scipy import linalg, sparse
 
 from inxmor.arrays import Array, Matrix
-from inxmor.parallel import in_parallel, product
+from inxmor.parallel import by_rows, in_parallel, product, rows_product
 from inxmor.systems import System, TermSum
 
 _COARSEST = 400
-_DEGREE = 3  # of the Chebyshev smoother
-_SMOOTHED = 1 / 12  # it damps the spectrum from this fraction of the largest eigenvalue upwards
+# Step lengths of the smoother: the inverse roots of the cubic Chebyshev polynomial on [1/12, 1].
+_LENGTHS = 24 / (13 + 11 * np.cos(np.pi * np.array([1, 3, 5]) / 6))
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,30 +39,33 @@ class Cycle:
         return sum(12 * level.matrix.nnz * (1 + (level.transposed is not level.matrix)) for level in self.levels)
 
     def solve(self, rhs: Array, transpose: bool = False, depth: int = 0) -> Array:
-        level = self.levels[depth]
+        level, rhs = self.levels[depth], np.ascontiguousarray(rhs)
         matrix = level.transposed if transpose else level.matrix
-        if depth == len(self.transfers):
-            if self.coarse_inverse is None:
-                return _smooth(matrix, level.inverse_weights, rhs)
+        if depth == len(self.transfers) and self.coarse_inverse is not None:
             return np.ascontiguousarray((self.coarse_inverse.T if transpose else self.coarse_inverse) @ rhs)
-        prolong, restrict = self.transfers[depth]
-        x = _smooth(matrix, level.inverse_weights, rhs)
-        x += product(prolong, self.solve(product(restrict, rhs - product(matrix, x)), transpose, depth + 1))
-        x += _smooth(matrix, level.inverse_weights, rhs - product(matrix, x))
+        x = np.asarray(rhs * (_LENGTHS[0] * level.inverse_weights), np.result_type(rhs, matrix.dtype))
+        for length in _LENGTHS[1:]:
+            x = _relax(matrix, rhs, x, length * level.inverse_weights)
+        if depth < len(self.transfers):
+            prolong, restrict = self.transfers[depth]
+            x += product(prolong, self.solve(product(restrict, _relax(matrix, rhs, x)), transpose, depth + 1))
+            for length in _LENGTHS:
+                x = _relax(matrix, rhs, x, length * level.inverse_weights)
         return x
 
 
-def _smooth(matrix: Matrix, inverse_weights: Array, residual: Array) -> Array:
-    """Richardson steps whose lengths are the inverse roots of a Chebyshev polynomial."""
-    nodes = np.cos(np.pi * (np.arange(_DEGREE) + 0.5) / _DEGREE)
-    first, *rest = 2 / (1 + _SMOOTHED + (1 - _SMOOTHED) * nodes)
-    x = np.asarray(residual * (first * inverse_weights), np.result_type(residual, matrix.dtype))
-    for length in rest:
-        step = product(matrix, x)
-        step -= residual
-        step *= length * inverse_weights
-        x -= step
-    return x
+def _relax(matrix: Matrix, rhs: Array, x: Array, weights: Array | None = None) -> Array:
+    """The Richardson step x + weights · (rhs − Kx), or without weights the residual itself."""
+    result = np.empty_like(x)
+
+    def fill(rows: slice) -> None:
+        piece = np.subtract(rhs[rows], rows_product(matrix, rows, x), out=result[rows])
+        if weights is not None:
+            piece *= weights[rows]
+            piece += x[rows]
+
+    by_rows(len(x), fill)
+    return result
 
 
 class Hierarchy:

@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from inxmor.arrays import Array, real_if_possible
 from inxmor.errors import InputError, NumericalError
-from inxmor.parallel import product
+from inxmor.parallel import by_rows, product, rows_product
 from inxmor.systems import System
 
 _SAME = 1e-10  # relative distance within which typed numbers count as equal
@@ -55,14 +55,22 @@ class Points:
         order = np.lexsort((abs(self.shifts.imag), self.shifts.real))  # stable, so repeats pair up in turn
         return order[self.shifts.imag[order] > 0], order[self.shifts.imag[order] < 0]
 
+    @cached_property
+    def halved(self) -> "Points":
+        """The leaders alone, for work that needs no conjugates."""
+        return Points(self.shifts[self.leaders], self.directions[self.leaders], mirrored=False)
+
+    def leading(self, columns: Array) -> Array:
+        return columns if len(self.leaders) == len(self) else columns.take(self.leaders, axis=1)
+
     def complete(self, columns: Array) -> Array:
         """All r columns from those of the leaders."""
         if len(self.leaders) == len(self):
             return columns
-        full = np.empty((len(columns), len(self)), complex)
-        full[:, self.leaders] = columns
-        full[:, self.pairs[1]] = full[:, self.pairs[0]].conj()
-        return full
+        source = np.arange(len(self))
+        source[self.pairs[1]] = self.pairs[0]
+        full = columns.take(np.searchsorted(self.leaders, source), axis=1)
+        return np.conjugate(full, out=full, where=self.shifts.imag < 0)
 
     def real_span(self, vectors: Array) -> Array:
         """Columns with the same span, real for a real model: a pair becomes its two parts."""
@@ -84,13 +92,15 @@ class Points:
         return real_if_possible(rhs)
 
     def right_hand_sides(self, system: System, vectors: Array) -> Array:
-        return self.complete(np.column_stack([self.right_hand_side(system, j, vectors) for j in self.leaders]))
+        if any(self.chains) or system.input_weight or len(system.B.terms) > 1:
+            return self.complete(np.column_stack([self.right_hand_side(system, j, vectors) for j in self.leaders]))
+        (term,) = system.B
+        return product(term.matrix, real_if_possible(self.directions.T * term.coefficient(self.shifts)))
 
     def residuals(self, system: System, vectors: Array) -> tuple[Array, Array]:
         """The columns K(σⱼ)vⱼ − B(σⱼ)bⱼ, and their norms relative to the right-hand sides."""
         rhs = self.right_hand_sides(system, vectors)
-        applied = apply_at(system, self.shifts[self.leaders], vectors[:, self.leaders])
-        residuals = self.complete(applied) - rhs
+        residuals = self.complete(apply_at(system, self.halved.shifts, self.leading(vectors), less=self.leading(rhs)))
         return residuals, ratio(column_norms(residuals), column_norms(rhs))
 
     def solve_dense(self, system: System, *, polish: bool = False) -> Array:
@@ -120,17 +130,27 @@ class Points:
         return real_if_possible(self.complete(vectors[:, self.leaders]))
 
 
-def apply_at(system: System, shifts: Array, vectors: Array) -> Array:
-    """The columns K(σⱼ)vⱼ, with one block product per term."""
-    first, *rest = (product(term.matrix, vectors) * term.coefficient(shifts) for term in system.K)
-    return np.asarray(sum(rest, first))
+def apply_at(system: System, shifts: Array, vectors: Array, less: Array | None = None) -> Array:
+    """The columns K(σⱼ)vⱼ, minus those of `less`, with one block product per term."""
+    vectors, terms = np.ascontiguousarray(vectors), [(term.matrix, term.coefficient(shifts)) for term in system.K]
+    types = [part.dtype for term in terms for part in term] + [vectors.dtype, float if less is None else less.dtype]
+    result = np.empty(vectors.shape, np.result_type(*types))
+
+    def fill(rows: slice) -> None:
+        result[rows] = 0 if less is None else -less[rows]
+        for matrix, factors in terms:
+            result[rows] += rows_product(matrix, rows, vectors) * (
+                factors[0] if (factors == factors[0]).all() else factors
+            )
+
+    by_rows(len(result), fill)
+    return result
 
 
 def column_norms(columns: Array) -> Array:
-    squares = np.einsum("ij,ij->j", columns.real, columns.real)
-    if np.iscomplexobj(columns):
-        squares += np.einsum("ij,ij->j", columns.imag, columns.imag)
-    return np.asarray(np.sqrt(squares))
+    parts = np.ascontiguousarray(columns).view(float)
+    squares = sum(by_rows(len(parts), lambda rows: np.einsum("ij,ij->j", parts[rows], parts[rows])))
+    return np.asarray(np.sqrt(np.reshape(squares, (columns.shape[1], 1 + np.iscomplexobj(columns))).sum(axis=1)))
 
 
 def ratio(top: Array, bottom: Array) -> Array:

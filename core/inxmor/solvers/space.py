@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from inxmor.arrays import Array
-from inxmor.parallel import inner, product
+from inxmor.parallel import by_rows, inner, product, rows_product
 from inxmor.solvers.points import column_norms
 from inxmor.systems import System
 
@@ -35,18 +35,16 @@ class SharedSpace:
 
     def extend(self, block: Array) -> int:
         """Add what is new in the real and imaginary parts of `block`. Returns the number of columns added."""
-        block = np.ascontiguousarray(block).view(float)
+        block = np.array(block, order="C").view(float)
         norms = column_norms(block)
         usable = np.isfinite(norms) & (norms > 0)
         if not usable.all():
-            block, norms = block[:, usable], norms[usable]
+            block, norms = block.compress(usable, axis=1), norms[usable]
         # Two passes of block Gram-Schmidt. What the second still shortens much was rounding error.
         for least in (1e-13, 0.1):
             if not block.shape[1]:
                 return 0
-            if self.size:
-                block = block - self.lift(inner(self.basis, block))
-            squares, axes = np.linalg.eigh(inner(block, block) / np.outer(norms, norms))
+            squares, axes = np.linalg.eigh(self._project_out(block) / np.outer(norms, norms))
             keep = np.flatnonzero(squares > max(least**2, 1e-13 * squares[-1]))[::-1][: self.capacity - self.size]
             block = product(block, axes[:, keep] / np.sqrt(squares[keep]) / norms[:, None])
             norms = np.ones(len(keep))
@@ -54,15 +52,35 @@ class SharedSpace:
             self._append(block)
         return int(block.shape[1])
 
+    def _project_out(self, block: Array) -> Array:
+        """Subtract, in place, the block's part in the space. Returns the Gram matrix of what is left."""
+        basis = self.basis
+        coordinates = inner(basis, block)
+
+        def work(rows: slice) -> Array:
+            block[rows] -= basis[rows] @ coordinates
+            return np.asarray(block[rows].T @ block[rows])
+
+        return np.asarray(sum(by_rows(len(block), work)))
+
     def _append(self, block: Array) -> None:
-        old, count = self.size, block.shape[1]
+        old, count, terms = self.size, block.shape[1], len(self.system.K.terms)
         self.size += count
-        self._columns[:, old : self.size] = block
-        grown = []
-        for term, dual, small in zip(self.system.K, self.system.T.K, self.surrogate.K, strict=True):
-            columns = inner(self.basis, product(term.matrix, block))
-            rows = columns if self.system.symmetric else inner(self.basis, product(dual.matrix, block))
-            grown.append(np.hstack([np.vstack([small.matrix, rows[:old].T]), columns]))
+        matrices = [
+            term.matrix for term in (self.system.K if self.system.symmetric else (*self.system.K, *self.system.T.K))
+        ]
+
+        def work(rows: slice) -> Array:
+            self._columns[rows, old : self.size] = block[rows]
+            return np.asarray(
+                self.basis[rows].T @ np.hstack([rows_product(matrix, rows, block) for matrix in matrices])
+            )
+
+        products = np.hsplit(np.asarray(sum(by_rows(len(block), work))), len(matrices))
+        grown = [
+            np.hstack([np.vstack([small.matrix, rows[:old].T]), columns])
+            for small, columns, rows in zip(self.surrogate.K, products[:terms], products[-terms:], strict=True)
+        ]
         inputs = (
             np.vstack([s.matrix, inner(block, t.matrix)]) for s, t in zip(self.surrogate.B, self.system.B, strict=True)
         )

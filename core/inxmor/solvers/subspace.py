@@ -64,7 +64,7 @@ class SubspaceSolver:
                 coordinates = points.solve_dense(facing(space.surrogate, side), polish=polish)
             except NumericalError:  # an unlucky space; the next expansion changes it
                 coordinates = np.zeros((space.size, len(points)))
-            vectors = points.complete(space.lift(coordinates[:, points.leaders]))
+            vectors = points.complete(space.lift(points.leading(coordinates)))
             system = facing(space.system, side)
             solutions.append(Solution.measure(system, points, vectors, self.workspace.options.stopping))
         return solutions
@@ -84,20 +84,24 @@ class SubspaceSolver:
 
         def correct(task: tuple[complex, Preconditioner, bool, list[tuple[int, int]]]) -> Array:
             site, preconditioner, transpose, members = task
-            block = np.column_stack([real_if_possible(solutions[k].residuals[:, j]) for k, j in members])
+            block = np.hstack(
+                [s.residuals.take([j for k, j in members if k == side], axis=1) for side, s in enumerate(solutions)]
+            )
             sizes = np.array([min(solutions[k].sizes[j], 1.0) for k, j in members])
+            block = real_if_possible(block)
             weights = ratio(sizes, column_norms(block))
             if np.iscomplexobj(block) and space.system.real and not site.imag:
                 block, weights = np.ascontiguousarray(block).view(float), np.repeat(weights, 2)
             return preconditioner.solve(_principal(block, weights, tolerance), transpose)
 
-        corrections = []
+        corrections: list[Array] = []
         for batch in preconditioners.batches(sites):
             fetched = dict(zip(batch, preconditioners.fetch(batch), strict=True))
             tasks = [
                 (site, fetched[site], dual, members) for (site, dual), members in groups.items() if site in fetched
             ]
-            corrections += in_parallel(correct, tasks)
+            # Multigrid spreads its own work over the threads; a triangular solve cannot.
+            corrections += map(correct, tasks) if preconditioners.kind == "amg" else in_parallel(correct, tasks)
         added = space.extend(np.hstack([np.ascontiguousarray(block).view(float) for block in corrections]))
         journal.work["solves"] += sum(block.shape[1] for block in corrections)
         journal.work["expansions"] += 1
