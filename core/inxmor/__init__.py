@@ -2,7 +2,7 @@
 
 from inxmor.certificates import Certificate, certify
 from inxmor.errors import InputError, InxmorError, LimitError, NumericalError
-from inxmor.formats import load
+from inxmor.formats import Limits, digest, export, from_model, inspect, load, to_control, to_pymor, to_scipy
 from inxmor.methods import interpolate, inxirka, irka
 from inxmor.reduction.loewner import loewner_matrices, shift_form
 from inxmor.reduction.result import Reduction
@@ -15,6 +15,7 @@ __all__ = [
     "InputError",
     "InxmorError",
     "LimitError",
+    "Limits",
     "NumericalError",
     "Reduction",
     "SolverOptions",
@@ -22,8 +23,12 @@ __all__ = [
     "certify",
     "delay",
     "descriptor",
+    "digest",
     "examples",
+    "export",
+    "from_model",
     "general",
+    "inspect",
     "interpolate",
     "inxirka",
     "irka",
@@ -31,5 +36,8 @@ __all__ = [
     "loewner_matrices",
     "second_order",
     "shift_form",
+    "to_control",
+    "to_pymor",
+    "to_scipy",
     "weighted",
 ]

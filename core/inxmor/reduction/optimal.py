@@ -30,8 +30,8 @@ class Optimizer:
     plan: Plan
     landscape: Landscape
 
-    def best_start(self, order: int) -> Modes:
-        """The best local optimum that a search on the stand-in finds; of lower order if that is exact."""
+    def best_start(self, order: int) -> tuple[Modes, float]:
+        """The best local optimum that a search finds, of lower order if that is exact, and its relative error."""
         journal = self.workspace.journal
         journal.phase = "search"
         balancing = self.landscape.balancing(order)
@@ -39,7 +39,7 @@ class Optimizer:
             if found := search(balancing, lower, seed=self.plan.seed, tolerance=self.plan.shift_tolerance / 10):
                 error = found[0].error / balancing.model.norm
                 journal.note(f"Best of {len(found)} runs: relative H2 error about {error:.4e}, from {found[0].start}.")
-                return found[0].model
+                return found[0].model, error
         raise NumericalError("No stable model of any order was found; use the method `interpolation`.")
 
     def run(self, start: Modes, tolerance: float, *, searched: bool) -> Outcome[Projection]:

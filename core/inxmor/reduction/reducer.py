@@ -30,6 +30,7 @@ class Reducer:
     def __init__(self, system: System, plan: Plan, journal: Journal, memory_bytes: int | None) -> None:
         plan.check(system.outline)
         self.plan, self.journal = plan.resolved(system.outline), journal
+        self._expected_error = plan.max_error or 1.0
         self.given = plan.given_points(system.outline)
         self.system = system.select(plan.inputs, plan.outputs).as_sparse()
         for terms, field in ((self.system.B, "inputs"), (self.system.C, "outputs")):
@@ -75,13 +76,16 @@ class Reducer:
             )
         assert self.plan.order
         if self.plan.method != "interpolation":
-            return self.optimizer.best_start(self.plan.order).sides()
+            best, self._expected_error = self.optimizer.best_start(self.plan.order)
+            return best.sides()
         choices = list(self.greedy(self.plan.order).choices(self.plan.order))
         if not choices:
             raise NumericalError("No interpolation point gives a regular reduced model; give `shifts`.")
         return choices[-1].sides
 
     def reduce(self, start: list[Points], tolerance: float) -> Reduction:
+        if self.plan.solver.kind == "subspace":  # residuals above the model's own error would spoil it
+            tolerance = min(tolerance, max(3 * self._expected_error, 1e-11))
         if self.plan.method == "interpolation":
             solver = new_solver(self.workspace)
             return self._result(interpolate_at(self.workspace, solver, start, tolerance), "interpolated")
