@@ -47,7 +47,8 @@ def _create(session: "Session", arguments: argparse.Namespace) -> str:
 
     project = arguments.project or api_keys.DEFAULT_PROJECT
     row, key = api_keys.create(session, project=project, name=arguments.name, read_only=arguments.read_only)
-    print(f"The key has the id {row.id} and the project {project}. It is shown only this once.", file=sys.stderr)
+    where = f"the project {project} in {session.connection().engine.url.database}"
+    print(f"The key {row.id} opens {where}. It is shown only this once.", file=sys.stderr)
     return key
 
 

@@ -1,4 +1,4 @@
-"""What runs in child processes. A task sees local files only: no database, store or secret."""
+"""What runs in child processes. A task uses local files only, never the database or the store."""
 
 import dataclasses
 import io

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
@@ -31,7 +32,7 @@ def running_upkeep(backend: Backend) -> Iterator[None]:
                 logger.exception("Upkeep has failed, and will be tried again.")
             stopping.wait(seconds)
 
-    chores = ((_sweep, settings.lease_seconds / 6), (_collect, settings.abandoned_after_seconds / 12))
+    chores = ((_Sweeper(), settings.lease_seconds / 6), (_collect, settings.abandoned_after_seconds / 12))
     threads = [threading.Thread(target=repeat, args=chore, daemon=True) for chore in chores]
     for thread in threads:
         thread.start()
@@ -43,11 +44,21 @@ def running_upkeep(backend: Backend) -> Iterator[None]:
             thread.join(2)
 
 
-def _sweep(backend: Backend) -> None:
-    backend.scratch.remove_abandoned()
-    with backend.database.writing() as session:
-        overdue = lifecycle.sweep(session, backend.settings)
-    backend.queue.send(*overdue)
+class _Sweeper:
+    """No lease can be renewed while the database is away, so workers get half a lease to catch up once it is back."""
+
+    def __init__(self) -> None:
+        self._reachable_since: float | None = None
+
+    def __call__(self, backend: Backend) -> None:
+        backend.scratch.remove_abandoned()
+        since, self._reachable_since = self._reachable_since or time.monotonic(), None
+        with backend.database.writing() as session:
+            session.execute(select(1))
+            caught_up = time.monotonic() - since >= backend.settings.lease_seconds / 2
+            overdue = lifecycle.sweep(session, backend.settings) if caught_up else []
+        self._reachable_since = since
+        backend.queue.send(*overdue)
 
 
 def _collect(backend: Backend) -> None:

@@ -173,10 +173,13 @@ class Deployment(ExitStack):
         with self.backend.database.writing() as session:
             return api_keys.create(session, project=project, name="test", read_only=read_only)[1]
 
+    def parsed_settings(self):
+        return Settings(**dict.fromkeys(("database_url", "broker_url", "s3_endpoint")) | self.settings)
+
     @cached_property
     def backend(self):
         """The deployment's database and store, to look behind the API."""
-        backend = Backend(Settings(**dict.fromkeys(("database_url", "broker_url", "s3_endpoint")) | self.settings))
+        backend = Backend(self.parsed_settings())
         self.callback(backend.database.engine.dispose)
         return backend
 

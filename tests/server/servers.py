@@ -35,6 +35,13 @@ def free_ports(count):
     raise AssertionError("no free ports")
 
 
+def remove_sockets(ports):
+    """SeaweedFS leaves one for each port behind when it is killed."""
+    for port in ports:
+        for path in Path("/tmp").glob(f"seaweedfs-*-{port}.sock"):
+            path.unlink(missing_ok=True)
+
+
 class Server:
     """A server that keeps its port and its data through a stop and a start."""
 
@@ -71,7 +78,8 @@ class Servers(ExitStack):
             self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="inxmor-servers-")))
             self.folder.chmod(0o711)
             self._secret, self._numbers = secrets.token_hex(12), itertools.count(1)
-            ports = free_ports(11)
+            ports = free_ports(12)
+            stack.callback(remove_sockets, ports)
             self.s3 = self._seaweedfs(ports[2:]).start()
             stack.callback(self.s3.stop)
             self.broker = self._valkey(ports[1]).start()
@@ -141,14 +149,16 @@ class Servers(ExitStack):
         )
 
     def _seaweedfs(self, ports):
-        names = [f"{part}.port{kind}" for part in ("s3", "master", "volume", "filer") for kind in ("", ".grpc")]
+        names = [
+            f"{part}.port{kind}" for part in ("s3", "master", "volume", "filer", "admin") for kind in ("", ".grpc")
+        ]
         self._s3_address = f"127.0.0.1:{ports[0]}"
         data = self.folder / "seaweedfs"
         data.mkdir()
         command = [
             *(Path(sys.executable).with_name("weed"), "mini", f"-dir={data}", "-ip=127.0.0.1", "-ip.bind=127.0.0.1"),
             *("-master.telemetry=false", "-admin.ui=false", "-webdav=false", "-s3.port.iceberg=0", "-s3.port.lance=0"),
-            *(f"-{name}={port}" for name, port in zip([*names, "admin.port"], ports, strict=True)),
+            *(f"-{name}={port}" for name, port in zip(names, ports, strict=True)),
         ]
         secret = {"AWS_ACCESS_KEY_ID": "inxmor", "AWS_SECRET_ACCESS_KEY": self._secret}
         pool = urllib3.PoolManager(timeout=5, retries=False)

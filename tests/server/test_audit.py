@@ -113,7 +113,7 @@ def test_certificates_are_found_by_every_filter(api):
     assert found(model_id=plate, stable=False) == []
     assert found(created_after=hits[fine]["created_at"]) == [other, fine]
     assert found(created_before=hits[fine]["created_at"]) == [rough]
-    assert found(created_after="2000-01-01") == [other, fine, rough]
+    assert found(created_after="0001-01-01", created_before="9999-12-31T23:00:00-05:00") == [other, fine, rough]
     assert found(model_id=plate, min_h2_error=h2) == found(min_backward_error=backward) == [rough]
     assert (
         found(model_id=plate, max_h2_error=h2 / 2) == found(model_id=plate, max_backward_error=backward / 2) == [fine]

@@ -1,6 +1,7 @@
 """Processes and backing servers die with jobs in flight. Every job must still end once, and verify."""
 
 import signal
+import time
 from contextlib import contextmanager, suppress
 
 import psutil
@@ -12,7 +13,7 @@ from inxmor.systems.examples import heat
 from tests.server.harness import Deployment, endless, eventually, is_running
 from tests.server.outcomes import check_ended_once
 
-PLATE = heat(40)
+PLATE, LEASE_SECONDS = heat(40), 4
 END_WAITING_SESSIONS = (
     "SELECT pg_terminate_backend(pid) FROM pg_locks WHERE relation = 'jobs'::regclass AND NOT granted"
 )
@@ -80,7 +81,8 @@ class Cluster:
 
 @pytest.fixture(scope="module")
 def running_cluster(servers, tmp_path_factory):
-    with Deployment(tmp_path_factory.mktemp("cluster"), **servers.new_settings(), lease_seconds=3) as deployment:
+    settings = servers.new_settings() | {"lease_seconds": LEASE_SECONDS}
+    with Deployment(tmp_path_factory.mktemp("cluster"), **settings) as deployment:
         yield Cluster(deployment)
 
 
@@ -154,15 +156,16 @@ def test_a_wiped_or_absent_broker_loses_no_job(cluster, servers):
     assert cluster.settle() == [1, 1, 1, 1]
 
 
-def test_jobs_wait_out_a_restart_of_postgresql(cluster, servers):
+def test_jobs_wait_out_an_absence_of_postgresql_that_outlasts_their_leases(cluster, servers):
     with cluster.in_flight() as children:
         servers.database.stop()
         for path in ("/readyz", "/v1/jobs"):
             check_unavailable(cluster.api.get(path), "database")
         assert cluster.api.get("/healthz").status_code == 200
     eventually(lambda: not any(map(is_running, children.values())))  # both results wait to be stored
+    time.sleep(LEASE_SECONDS)
     servers.restore()
-    cluster.settle()
+    assert cluster.settle() == [1, 1, 1]
 
 
 def test_jobs_wait_out_a_restart_of_s3(cluster, servers):

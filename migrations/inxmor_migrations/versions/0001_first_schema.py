@@ -85,6 +85,7 @@ def upgrade() -> None:
     op.create_table(
         "certificates",
         sa.Column("job_id", sa.Text(), nullable=False),
+        sa.Column("position", sa.Text(), nullable=False),
         sa.Column("project", sa.Text(), nullable=False),
         sa.Column("model_id", sa.Text(), nullable=False),
         sa.Column("model_digest", sa.Text(), nullable=False),
@@ -108,25 +109,25 @@ def upgrade() -> None:
     op.create_index(
         "ix_certificates_project_backward_error_relative", "certificates", ["project", "backward_error_relative"]
     )
-    op.create_index("ix_certificates_project_created_at", "certificates", ["project", "created_at"])
     op.create_index("ix_certificates_project_h2_error_relative", "certificates", ["project", "h2_error_relative"])
-    op.create_index("ix_certificates_project_job_id", "certificates", ["project", "job_id"])
-    op.create_index("ix_certificates_project_method_job_id", "certificates", ["project", "method", "job_id"])
+    op.create_index("ix_certificates_project_method_position", "certificates", ["project", "method", "position"])
     op.create_index(
-        "ix_certificates_project_model_digest_job_id", "certificates", ["project", "model_digest", "job_id"]
+        "ix_certificates_project_model_digest_position", "certificates", ["project", "model_digest", "position"]
     )
-    op.create_index("ix_certificates_project_model_id_job_id", "certificates", ["project", "model_id", "job_id"])
-    op.create_index("ix_certificates_project_stable_job_id", "certificates", ["project", "stable", "job_id"])
-    op.create_index("ix_certificates_project_status_job_id", "certificates", ["project", "status", "job_id"])
+    op.create_index("ix_certificates_project_model_id_position", "certificates", ["project", "model_id", "position"])
+    op.create_index("ix_certificates_project_position", "certificates", ["project", "position"])
+    op.create_index("ix_certificates_project_stable_position", "certificates", ["project", "stable", "position"])
+    op.create_index("ix_certificates_project_status_position", "certificates", ["project", "status", "position"])
     op.create_table(
         "labels",
         sa.Column("job_id", sa.Text(), nullable=False),
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("value", sa.Text(), nullable=False),
+        sa.Column("position", sa.Text(), nullable=False),
         sa.ForeignKeyConstraint(["job_id"], ["jobs.id"], name="fk_labels_job_id", ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("job_id", "name", name="pk_labels"),
     )
-    op.create_index("ix_labels_name_value_job_id", "labels", ["name", "value", "job_id"])
+    op.create_index("ix_labels_name_value_position", "labels", ["name", "value", "position"])
     op.create_table(
         "log_records",
         sa.Column("job_id", sa.Text(), nullable=False),

@@ -1,8 +1,9 @@
 """Searching certificates, and the public keys that check them."""
 
 import operator
+from collections.abc import Callable
 from datetime import UTC, datetime
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
 from pydantic import AfterValidator, Field
@@ -13,16 +14,9 @@ from inxmor_schema.base import ID_PATTERN
 from inxmor_schema.certificates import Status
 from inxmor_schema.spec import Method
 from inxmor_server.api.context import AnyonesBackend, Context, Paging, described
-from inxmor_server.storage.tables import CertificateRow, LabelRow, SigningKeyRow
+from inxmor_server.storage.tables import CertificateRow, LabelRow, SigningKeyRow, first_id_at
 
 router = APIRouter(prefix="/v1", tags=["audit"])
-
-
-def _in_utc(moment: datetime) -> datetime:
-    try:
-        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
-    except OverflowError:
-        raise ValueError("the date is out of range") from None
 
 
 def _label(text: str) -> str:
@@ -31,7 +25,6 @@ def _label(text: str) -> str:
     return text
 
 
-Moment = Annotated[datetime, AfterValidator(_in_utc)]
 Threshold = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
@@ -40,9 +33,9 @@ class Search(Paging):
     model_digest: str | None = Field(None, pattern=r"^sha256:[0-9a-f]{64}$")
     label: list[Annotated[str, AfterValidator(_label)]] = Field([], max_length=8)
     """`name=value`; may be repeated, and all must match."""
-    created_after: Moment | None = None
+    created_after: datetime | None = None
     """A date or a time, inclusive; UTC unless it names a zone."""
-    created_before: Moment | None = None
+    created_before: datetime | None = None
     """Exclusive."""
     method: Method | None = None
     stable: bool | None = None
@@ -56,10 +49,14 @@ class Search(Paging):
     """Relative, and judged by the interval's upper end."""
 
 
-_COMPARISONS = {
+def _position(moment: datetime) -> str:
+    return first_id_at(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
+
+
+_COMPARISONS: dict[str, tuple[str, Callable[[Any, Any], Any]]] = {
     **{name: (name, operator.eq) for name in ("model_id", "model_digest", "method", "stable", "status")},
-    "created_after": ("created_at", operator.ge),
-    "created_before": ("created_at", operator.lt),
+    "created_after": ("position", lambda column, moment: column >= _position(moment)),
+    "created_before": ("position", lambda column, moment: column < _position(moment)),
     "min_backward_error": ("backward_error_relative", operator.ge),
     "max_backward_error": ("backward_error_relative", operator.le),
     "min_h2_error": ("h2_error_relative", operator.ge),
@@ -69,16 +66,16 @@ _COMPARISONS = {
 
 @router.get("/certificates")
 def search_certificates(context: Context, search: Annotated[Search, Query()]) -> Page[CertificateSummary]:
-    """The certificates that pass every filter given, newest job first."""
+    """The certificates that pass every filter given, newest first."""
     query = select(CertificateRow).filter_by(project=context.project)
     for name, (column, compare) in _COMPARISONS.items():
         if (value := getattr(search, name)) is not None:
             query = query.where(compare(getattr(CertificateRow, column), value))
     for name, _, value in (label.partition("=") for label in search.label):
-        labelled = (LabelRow.job_id == CertificateRow.job_id, LabelRow.name == name, LabelRow.value == value)
+        labelled = (LabelRow.position == CertificateRow.position, LabelRow.name == name, LabelRow.value == value)
         query = query.where(exists().where(*labelled))
     with context.backend.database.reading() as session:
-        return search.page(session, query, CertificateRow.job_id, lambda row: described(CertificateSummary, row))
+        return search.page(session, query, CertificateRow.position, lambda row: described(CertificateSummary, row))
 
 
 @router.get("/signing-keys")

@@ -3,15 +3,19 @@
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from inxmor.audit import envelope
-from inxmor_server.storage.tables import CertificateRow, JobRow, Json, LabelRow
+from inxmor_server.storage.tables import CertificateRow, JobRow, Json, LabelRow, new_id, now
 
 
 def signed_rows(
     job: JobRow, result: Json, certificate: Json, key: Ed25519PrivateKey
 ) -> list[CertificateRow | LabelRow]:
     backward, error = certificate["backward_error"], certificate["error"]
+    issued = now()
+    certificate = certificate | {"subject": certificate["subject"] | {"issued_at": issued.isoformat()}}
     row = CertificateRow(
         job_id=job.id,
+        position=new_id(issued),
+        created_at=issued,
         project=job.project,
         model_id=job.model_id,
         model_digest=certificate["subject"]["model_digest"],
@@ -28,7 +32,8 @@ def signed_rows(
         key_id=envelope.key_id(key.public_key()),
         envelope=envelope.sign(certificate, key),
     )
-    return [row, *(LabelRow(job_id=job.id, name=name, value=value) for name, value in row.labels.items())]
+    owner = {"job_id": job.id, "position": row.position}
+    return [row, *(LabelRow(**owner, name=name, value=value) for name, value in row.labels.items())]
 
 
 def _worst(interval: Json) -> float | None:

@@ -1,8 +1,7 @@
 """The tables. A change here needs a migration; a test holds the two equal."""
 
 import secrets
-import time
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from sqlalchemy import JSON, DateTime, Dialect, Double, ForeignKey, Index, MetaData, Text, TypeDecorator
@@ -15,9 +14,14 @@ def now() -> datetime:
     return datetime.now(UTC)
 
 
-def new_id() -> str:
+def new_id(moment: datetime | None = None) -> str:
     """Ids sort by their time of making, so an id serves as the cursor of a list."""
-    return f"{time.time_ns() // 1000:014x}{secrets.token_hex(9)}"
+    return first_id_at(moment or now())[:14] + secrets.token_hex(9)
+
+
+def first_id_at(moment: datetime) -> str:
+    microseconds = (moment - datetime.fromtimestamp(0, UTC)) // timedelta(microseconds=1)
+    return f"{min(max(microseconds, 0), 16**14 - 1):014x}".ljust(32, "0")
 
 
 class UtcTime(TypeDecorator[datetime]):
@@ -129,15 +133,16 @@ class CertificateRow(Row):
 
     __tablename__ = "certificates"
     __table_args__ = (
-        Index(None, "project", "job_id"),
+        Index(None, "project", "position"),
         *(
-            Index(None, "project", name, "job_id")
+            Index(None, "project", name, "position")
             for name in ("model_id", "model_digest", "method", "stable", "status")
         ),
-        *(Index(None, "project", name) for name in ("created_at", "backward_error_relative", "h2_error_relative")),
+        *(Index(None, "project", name) for name in ("backward_error_relative", "h2_error_relative")),
     )
 
     job_id: Mapped[str] = _of_job()
+    position: Mapped[str]  # an id made from `created_at`, so that one index serves the order, the cursor and dates
     project: Mapped[str]
     model_id: Mapped[str]
     model_digest: Mapped[str]
@@ -153,18 +158,19 @@ class CertificateRow(Row):
     hinf_error_relative: Mapped[float | None]
     key_id: Mapped[str] = mapped_column(ForeignKey("signing_keys.id"))
     envelope: Mapped[bytes] = mapped_column(deferred=True)
-    created_at: Mapped[datetime] = mapped_column(default=now)
+    created_at: Mapped[datetime]
 
 
 class LabelRow(Row):
     """A certificate's labels again, one a row, where an index reaches them."""
 
     __tablename__ = "labels"
-    __table_args__ = (Index(None, "name", "value", "job_id"),)
+    __table_args__ = (Index(None, "name", "value", "position"),)
 
     job_id: Mapped[str] = _of_job()
     name: Mapped[str] = mapped_column(primary_key=True)
     value: Mapped[str]
+    position: Mapped[str]  # the certificate's, so that both tables are read in the same order
 
 
 class UploadRow(Row):

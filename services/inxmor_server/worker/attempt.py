@@ -18,7 +18,7 @@ from inxmor_server.logs import logging_as
 from inxmor_server.storage import lifecycle, signing_keys
 from inxmor_server.storage.certificates import signed_rows
 from inxmor_server.storage.objects import file_digest
-from inxmor_server.storage.tables import JobRow, ModelRow, ResultRow, now
+from inxmor_server.storage.tables import JobRow, ModelRow, ResultRow
 from inxmor_server.tasks import ReduceModel
 from inxmor_server.worker.lease import Lease
 
@@ -26,6 +26,7 @@ Ending = Callable[[Session, JobRow], None]
 
 _SOFTWARE = {name: version(name) for name in ("inxmor", "numpy", "scipy", "pyamg", "pymetis")}
 _SOFTWARE["python"] = platform.python_version()
+_SECONDS_TO_HEAR_OF_STOP = 0.5  # systemd sends SIGTERM to the child too, which may die before its worker reacts
 _WAYS_OUT = {
     "timeout": " Raise `timeout_seconds`, or loosen `solver.tolerance`.",
     "memory": " Try `solver.preconditioner` `amg` or `ilu`, or have INXMOR_JOB_MEMORY_BYTES raised.",
@@ -83,6 +84,8 @@ class JobRunner:
             problem = ProblemError(error.status, error.name, error.detail + _WAYS_OUT.get(error.name, ""), error.extra)
             return lambda _, row: lifecycle.end(row, "failed", problem)
         except Exception as error:  # a crash, a full disk: another attempt or another worker may fare better
+            if self.stopping.wait(_SECONDS_TO_HEAR_OF_STOP):
+                return lambda _, row: lifecycle.requeue(row, settings)
             logger.exception("The attempt is lost.")
             cause = str(error) if isinstance(error, CrashError) else f"its worker met {error!r}"
             return lambda _, row: lifecycle.lose_attempt(row, cause, settings)
@@ -119,7 +122,6 @@ class JobRunner:
             "evidence_digest": evidence_digest,
             "spec": job.spec,
             "software": _SOFTWARE,
-            "issued_at": now().isoformat(timespec="seconds"),
         }
 
         def succeed(session: Session, row: JobRow) -> None:
