@@ -59,5 +59,5 @@ def _thinned_log(session: Session, job: JobRow) -> list[Json]:
     """Every step and note, and as many of the other records as a plot has room for."""
     stride = (job.log_length // _MOST_RECORDS) | 1  # odd, as right and left solves take turns
     kept = (LogRow.sequence % stride == 0) | LogRow.record["kind"].as_string().in_(("step", "note"))
-    query = select(LogRow.record).where(LogRow.job_id == job.id, LogRow.attempt == job.attempts, kept)
-    return list(session.scalars(query.order_by(LogRow.sequence)))
+    query = select(LogRow).where(LogRow.job_id == job.id, LogRow.attempt == job.attempts, kept)
+    return [row.record | {"sequence": row.sequence} for row in session.scalars(query.order_by(LogRow.sequence))]

@@ -6,7 +6,7 @@ import numpy as np
 
 from inxmor.errors import InputError
 from inxmor.formats.state_space import StateSpace, state_space
-from inxmor_server.report.charts import Axis, Chart, Series, chart
+from inxmor_server.report.charts import Axis, Chart, Look, Series, chart
 from inxmor_server.report.dossier import Dossier, Json
 from inxmor_server.report.scales import counting, linear, logarithmic, signed_logarithmic
 from inxmor_server.report.steps import step_response
@@ -145,22 +145,24 @@ def _convergence(dossier: Dossier) -> Iterator[Chart]:
 
 
 def _effort(dossier: Dossier) -> Iterator[Chart]:
-    work: Json = next((record["work"] for record in reversed(dossier.records("step"))), {})
+    steps = dossier.records("step")
+    work, end = (steps[-1]["work"], steps[-1]["sequence"]) if steps else ({}, 0)
     totals = ", ".join(counted(count, name.removesuffix("s")) for name, count in work.items())
     solves, expansions = (
-        [record for record in dossier.records(kind) if record["phase"] != "certify"] for kind in ("solve", "expansion")
+        [record for record in dossier.records(kind) if record["sequence"] < end] for kind in ("solve", "expansion")
     )
 
-    def against_time(name: str, found: list[Json], field: str) -> Series:
-        return Series(name, [record["time"] for record in found], [record[field] for record in found], "dots")
+    def against_time(name: str, found: list[Json], field: str, look: Look = "dots") -> Series:
+        return Series(name, [record["time"] for record in found], [record[field] for record in found], look)
 
     yield chart(
         "Solver effort",
         f"Up to the last step: {totals or 'no solves'}.",
         Axis("seconds", linear),
         Axis("relative residual", logarithmic),
-        against_time("at each expansion of the shared space", expansions, "residual"),
-        against_time("after each solve", solves, "residual"),
+        against_time("expansion of the shared space", expansions, "residual"),
+        against_time("solve", solves, "residual"),
+        against_time("outer step", steps, "residual", "rings"),
     )
     if iterated := [record for record in solves if "iterations" in record]:
         yield chart(

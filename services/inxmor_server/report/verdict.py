@@ -8,6 +8,7 @@ from inxmor_server.report.wording import bound_text, counted, interval_text, rou
 
 Tone = Literal["proven", "caution", "failed"]
 
+_LARGE_ERROR = 0.1
 _STABILITY = {"proved": "stable (proved)", "refuted": "unstable", "assumed": "assumed stable, not proved"}
 
 
@@ -49,6 +50,8 @@ def judge(result: Result, certificate: Certificate) -> Verdict:
     if result.max_error_met:
         how = "is proven to be met" if h2.status == "guaranteed" else "is met by that estimate only"
         findings.append(("proven", f"The target of {rounded(target, percent=True)} {how}."))
+    if target is None and (h2.lower or 0) > _LARGE_ERROR:
+        findings.append(("caution", "That is large for most uses; raise the order, or ask for a maximum error."))
     if not result.converged:
         findings.append(("caution", "The iteration did not converge, so a better model of this order may exist."))
     if backward.status == "not_applicable":
