@@ -1,12 +1,10 @@
 """`inxmor verify`."""
 
 import argparse
-import sys
 from pathlib import Path
 
-from inxmor_cli.main import CommandError
-
-_UNREADABLE = 2
+from inxmor_cli.exits import input_errors
+from inxmor_cli.terminal import print_line
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,29 +17,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from inxmor import InputError, load
+    from inxmor import load
     from inxmor.audit.bundle import read_bundle
     from inxmor.audit.envelope import load_public_key
     from inxmor.audit.verify import verify
 
-    try:
+    with input_errors():
         key = load_public_key(arguments.key.read_bytes()) if arguments.key else None
         bundle = read_bundle(arguments.bundle)
         system = load(*arguments.files, manifest=arguments.manifest)
-    except OSError as error:
-        raise CommandError(f"{error.filename} cannot be read: {error.strerror}.", _UNREADABLE) from error
-    except InputError as error:
-        raise CommandError(_plain(str(error)), _UNREADABLE) from error
     findings = verify(bundle, system, key=key, full=arguments.full)
     for finding in findings:
         outcome = "FAILED" if finding.outcome == "failed" else finding.outcome
-        print(f"{outcome:<10} {finding.part:<15} {_plain(finding.detail)}")
+        print_line(f"{outcome:<10} {finding.part:<15} {finding.detail}")
     failed = [finding.part for finding in findings if finding.outcome == "failed"]
-    print(f"Not verified: {', '.join(failed)} failed." if failed else "All that was checked held.")
+    print_line(f"Not verified: {', '.join(failed)} failed." if failed else "All that was checked held.")
     return 1 if failed else 0
-
-
-def _plain(text: str) -> str:
-    """A message may quote the bundle, which must not be able to add a line or steer the terminal."""
-    line, encoding = "".join(letter if letter.isprintable() else " " for letter in text), sys.stdout.encoding or "ascii"
-    return line.encode(encoding, "replace").decode(encoding)

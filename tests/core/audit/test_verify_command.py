@@ -64,7 +64,7 @@ def test_without_a_key_the_output_says_so_and_what_was_not_rechecked(run):
     [
         ("bundle.zip changed/model.mat", 1, "Not verified: model failed."),
         ("bundle.zip model.mat --key other.pem", 1, "Not verified: signature failed."),
-        ("bundle.zip model.mat --key absent.pem", 2, "absent.pem cannot be read"),
+        ("bundle.zip model.mat --key absent.pem", 2, "absent.pem: No such file"),
         ("bundle.zip model.mat --key manifest.json", 2, "not an Ed25519 key"),
         ("model.mat model.mat", 2, "is no bundle"),
     ],
