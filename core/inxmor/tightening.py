@@ -32,7 +32,8 @@ def tightened(reducer: Reducer, start: list[Points]) -> Reduction:
     if residual > 10 * options.tolerance:  # some growth under re-projection is usual
         warnings.append(f"After re-projection the largest residual is {residual:.1e}, far above the tolerance.")
     if backward > (options.max_backward_error or 1):
-        warnings.append(f"The relative backward error is {backward:.1e}; no tolerance reached `max_backward_error`.")
+        found = f"is {backward:.1e}" if backward < np.inf else "is not defined, as the certificate explains"
+        warnings.append(f"No tolerance reached `max_backward_error`: the relative backward error {found}.")
     return replace(reduction, warnings=(*reduction.warnings, *warnings))
 
 

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from inxmor.arrays import Array
-from inxmor.errors import NumericalError
-from inxmor.reduction.exploration import probe
+from inxmor.reduction.exploration import probe, unreachable
 from inxmor.solvers.interface import facing
 from inxmor.solvers.points import Points
 from inxmor.solvers.workspace import Workspace
@@ -92,7 +91,7 @@ def error_weights(grid: Array, response: Array) -> Array:
     """Quadrature weights for the relative H2 error, or for the mean relative error where H does not decay."""
     widths, density = np.gradient(grid.imag), squares(response) * abs(grid)
     if not density.any():
-        raise NumericalError("The inputs do not reach the outputs through any state; choose other channels.")
+        raise unreachable()
     if density[-1] >= density.max():
         # Far above the slowest dynamics only parasitic terms are left, and K(s) is nearly singular.
         widths = widths / np.maximum(density, 1e-30 * density.max()) * (abs(grid) <= 1e8 * abs(grid).min())

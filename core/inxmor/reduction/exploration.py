@@ -39,6 +39,10 @@ def descend(workspace: Workspace) -> tuple[float, float]:
     return float(shifts[max(0, [*flat, False].index(False) - 1)]), fastest
 
 
+def unreachable() -> NumericalError:
+    return NumericalError("The inputs do not reach the outputs through any state; choose other channels.")
+
+
 def _all_directions(shifts: Array, width: int, real: bool, random: np.random.Generator) -> Points:
     directions = np.eye(width) if width <= _DIRECTIONS else random.standard_normal((_DIRECTIONS, width))
     return Points(np.repeat(shifts + 0j, len(directions)), np.tile(directions + 0j, (len(shifts), 1)), real)
@@ -82,7 +86,7 @@ class Explorer:
     def _diagonalize(self) -> None:
         self._everything = diagonalize([self.workspace.space.surrogate.quadruple])
         if not len(self._everything) or not self._everything.dominance.any():
-            raise NumericalError("The inputs do not reach the outputs through any state; choose other channels.")
+            raise unreachable()
         stable = self._everything.poles.real < 0
         self.unstable = self._everything.keeping(~stable)
         self.modes = self._everything.keeping(stable) if stable.any() else self._everything.reflected()

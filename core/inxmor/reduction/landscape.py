@@ -3,10 +3,9 @@
 from functools import cached_property
 
 from inxmor.arrays import EPS
-from inxmor.errors import NumericalError
 from inxmor.reduction.balancing import Balancing
 from inxmor.reduction.diagonalize import diagonalize
-from inxmor.reduction.exploration import Explorer
+from inxmor.reduction.exploration import Explorer, unreachable
 from inxmor.reduction.instability import refuse_if_unstable, unstable_error
 from inxmor.reduction.modes import Modes
 from inxmor.solvers.workspace import Workspace
@@ -34,7 +33,7 @@ class Landscape:
         if pole.real >= -EPS * abs(modes.poles).max():
             raise unstable_error(pole)
         if not modes.dominance.any():
-            raise NumericalError("The inputs do not reach the outputs through any state; choose other channels.")
+            raise unreachable()
         return modes.keeping(modes.dominance > EPS**2 * modes.dominance.max())
 
     @cached_property

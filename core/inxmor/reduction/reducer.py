@@ -7,6 +7,7 @@ import numpy as np
 
 from inxmor.errors import InputError, NumericalError
 from inxmor.journal import Journal
+from inxmor.reduction.exploration import unreachable
 from inxmor.reduction.greedy import Greedy
 from inxmor.reduction.instability import unstable_error
 from inxmor.reduction.interpolation import interpolate_at
@@ -40,6 +41,8 @@ class Reducer:
         self.algebraic = self._algebraic_part()
         subject = self.algebraic.remove_from(self.system) if self.algebraic else self.system
         self.workspace = Workspace(subject, self.plan.solver, journal, memory_bytes, congruent=plan.one_sided)
+        if not self.workspace.factorizer.connects_ports:
+            raise unreachable()
 
     def _algebraic_part(self) -> AlgebraicPart | None:
         interpolating = self.plan.method == "interpolation"

@@ -98,6 +98,15 @@ class Factorizer:
         return float(np.median(position[order[1:]] - position[parents[order[1:]]])) if len(order) > 1 else 0.0
 
     @property
+    def connects_ports(self) -> bool:
+        """Whether some coupled part of the model has both an input and an output."""
+        _, parts = csgraph.connected_components(self._graph, connection="strong")
+        driven, seen = (
+            parts[np.any([t.matrix.any(axis=1) for t in side.B], axis=0)] for side in (self.system, self.system.T)
+        )
+        return bool(np.isin(seen, driven).any())
+
+    @property
     def work(self) -> float:
         """Roughly the cost of an LU, in products with K."""
         return self.separator**3 / int(self._graph.nnz)

@@ -73,6 +73,8 @@ def _similarity(system: System, rate: float, typical: float) -> Array | None:
         if abs(np.log(imbalance)).max() < (0.2 if sweep else 3):
             break
         scale *= imbalance**0.25
+        if scale.max() > 1e150 * scale.min():  # inputs and outputs that nothing connects drift apart without end
+            return None
     return _power_of_two(np.sqrt(scale)) if sizes[0] - sizes[-1] > np.log(1e3) else None
 
 

@@ -128,6 +128,14 @@ def test_an_unstable_model_is_refused(method):
             method(inxmor.descriptor(A + 30 * E, B, C, E=E), **start)
 
 
+@pytest.mark.parametrize("method", [inxmor.irka, inxmor.inxirka, inxmor.interpolate])
+@pytest.mark.parametrize("n", [4, 12000])
+def test_inputs_that_reach_no_output_are_named_as_the_cause(method, n):
+    system = inxmor.descriptor(sparse.diags_array(-np.arange(1.0, n + 1)), np.arange(n) < 2, np.arange(n) >= 2)
+    with pytest.raises(NumericalError, match="do not reach the outputs"):
+        method(system, 1)
+
+
 @pytest.mark.parametrize("kind", ["second_order", "delay", "general", "weighted", "complex"])
 def test_other_kinds_are_pointed_to_interpolation(kind):
     with pytest.raises(InputError, match=f"{kind} model; use the method `interpolation`"):
