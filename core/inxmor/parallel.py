@@ -39,15 +39,16 @@ def cores() -> int:
 @contextmanager
 def threads(count: int | None = None) -> Iterator[None]:
     """Let the enclosed computation use `count` threads, by default one per core. The outermost use decides."""
-    if getattr(_local, "pool", None):
+    if hasattr(_local, "pool"):
         yield
         return
-    with _blas().limit(limits=1, user_api="blas"), ThreadPoolExecutor(count or cores()) as pool:
-        _local.pool = pool
+    count = count or cores()
+    with _blas().limit(limits=1, user_api="blas"), ThreadPoolExecutor(count) as pool:
+        _local.pool = pool if count > 1 else None
         try:
             yield
         finally:
-            _local.pool = None
+            del _local.pool
 
 
 def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:

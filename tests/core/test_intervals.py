@@ -76,7 +76,9 @@ def test_a_dissipative_models_intervals_hold_the_dense_truth(as_if_large, convec
     assert "surrogate" in found.h2.reason
     check(found.h2, h2, digits=1e-6)
     check(found.hinf, hinf)
-    assert 0.4 < found.dissipation.least_eigenvalue_X() / linalg.eigvalsh(found.dissipation.X.toarray())[0] <= 1
+    assert (
+        0.4 < found.dissipation.loss.least_eigenvalue / linalg.eigvalsh(found.dissipation.loss.matrix.toarray())[0] <= 1
+    )
 
 
 @pytest.mark.parametrize("growth", [0, 6, 16])

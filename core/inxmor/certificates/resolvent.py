@@ -77,7 +77,7 @@ class Resolvent:
         proof = self.dissipation
         if not proof:
             return None
-        found = attempt(lambda: in_parallel(lambda f: f(), (proof.least_eigenvalue_X, proof.least_eigenvalue_E)))
+        found = attempt(lambda: in_parallel(lambda matrix: matrix.least_eigenvalue, (proof.loss, proof.mass)))
         return None if isinstance(found, Bound) or not found[0] > 0 else (found[0], max(found[1], 0.0))
 
     @property

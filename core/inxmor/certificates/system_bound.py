@@ -56,8 +56,8 @@ def _dissipative_gains(resolvent: Resolvent) -> float:
     assert proof
     assert least
     B, C = (resolvent.frame.system.matrices[role] for role in "BC")
-    outputs = np.trace(C @ proof.solve_E(C.conj().T)).real / 2
-    inputs = np.linalg.norm(B.conj().T @ proof.solve_X(B), 2)
+    outputs = np.trace(C @ proof.mass.solve(C.conj().T)).real / 2
+    inputs = np.linalg.norm(B.conj().T @ proof.loss.solve(B), 2)
     return float(np.sqrt(outputs) * np.sqrt(inputs) / least[0])
 
 

@@ -17,10 +17,10 @@ _DIRECTIONS = 8  # most channels that are probed one by one
 _EXACT = 1e-10  # a probe with a residual this small has nothing to add
 
 
-def probe(workspace: Workspace, sides: list[Points], *, exact: bool = False) -> int:
+def probe(workspace: Workspace, sides: list[Points], *, exact: bool = False, depth: int = 1) -> int:
     """One expansion for these points, preconditioned at them (`exact`) or nearby. Returns the new columns' count."""
     solver, sides = SubspaceSolver(workspace), [points.halved for points in sides]
-    return solver.expand(sides, solver.attempt(sides), _EXACT, exact=exact)
+    return solver.expand(sides, solver.attempt(sides), _EXACT, exact=exact, depth=depth)
 
 
 def descend(workspace: Workspace) -> tuple[float, float]:
@@ -30,8 +30,8 @@ def descend(workspace: Workspace) -> tuple[float, float]:
     for first in range(0, _RUNGS, 2):
         rungs = fastest / 10 / _RUNG ** np.array([first, first + 1])
         sides = [_all_directions(rungs, width, system.real, random) for width in (system.inputs, system.outputs)]
-        probe(workspace, sides)
-        probe(workspace, sides)
+        for _ in range(2):
+            probe(workspace, sides)
         shifts = np.geomspace(rungs[-1] / 100, fastest, 4 * first + 16)
         flat = [_flat(workspace.space.surrogate, shift) for shift in shifts]
         if flat[0]:

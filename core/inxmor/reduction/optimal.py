@@ -124,7 +124,7 @@ class Optimizer:
                     break
                 continue
             mark, idle = (residual, 0) if residual < mark / 2 else (mark, idle + 1)
-            solver.improve(sides, solutions, max(self._tolerance_now(tolerance) / 2, min(residual, 1) / 10))
+            solver.improve(sides, solutions, max(self._tolerance_now(tolerance) / 2, min(residual, 1) / 50))
         return at
 
     def _record(self, at: Modes, change: float, sizes: list[np.ndarray], stable: bool, **details: float) -> None:

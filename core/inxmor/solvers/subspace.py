@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -11,10 +12,10 @@ from inxmor.parallel import in_parallel, inner, product
 from inxmor.solvers.direct import DirectSolver
 from inxmor.solvers.interface import Solution, facing, worst
 from inxmor.solvers.points import Points, column_norms, ratio
-from inxmor.solvers.preconditioners import Preconditioner
+from inxmor.solvers.preconditioners import Preconditioner, distance
 from inxmor.solvers.workspace import Workspace
 
-_PATIENCE = {"lu": 6, "amg": 12, "ilu": 25, "none": 200}  # expansions in which the residual must halve
+_PATIENCE = {"lu": 3, "amg": 12, "ilu": 25, "none": 200}  # expansions in which the residual must halve
 
 
 class SubspaceSolver:
@@ -70,9 +71,15 @@ class SubspaceSolver:
         return solutions
 
     def expand(
-        self, sides: Sequence[Points], solutions: list[Solution], tolerance: float, *, exact: bool = False
+        self,
+        sides: Sequence[Points],
+        solutions: list[Solution],
+        tolerance: float,
+        *,
+        exact: bool = False,
+        depth: int = 3,
     ) -> int:
-        """Add M⁻¹η and M⁻ᵀξ for the residuals above the tolerance. Returns the number of new columns."""
+        """Add M⁻¹η and M⁻ᵀξ for the residuals above the tolerance, up to `depth` steps. Returns the columns added."""
         space, preconditioners, journal = self.workspace.space, self.workspace.preconditioners, self.workspace.journal
         unmet = [(k, j) for k, points in enumerate(sides) for j in points.leaders if solutions[k].sizes[j] > tolerance]
         if not unmet or space.size == space.capacity:
@@ -82,17 +89,30 @@ class SubspaceSolver:
         for site, (k, j) in zip(sites, unmet, strict=True):
             groups[site, bool(k) and not space.system.symmetric].append((k, j))
 
-        def correct(task: tuple[complex, Preconditioner, bool, list[tuple[int, int]]]) -> Array:
+        def correct(task: tuple[complex, Preconditioner, bool, list[tuple[int, int]]]) -> list[Array]:
             site, preconditioner, transpose, members = task
-            block = np.hstack(
-                [s.residuals.take([j for k, j in members if k == side], axis=1) for side, s in enumerate(solutions)]
-            )
+            columns = [
+                s.residuals.take([j for k, j in members if k == side], axis=1) for side, s in enumerate(solutions)
+            ]
+            block = real_if_possible(np.hstack(columns))
             sizes = np.array([min(solutions[k].sizes[j], 1.0) for k, j in members])
-            block = real_if_possible(block)
             weights = ratio(sizes, column_norms(block))
             if np.iscomplexobj(block) and space.system.real and not site.imag:
                 block, weights = np.ascontiguousarray(block).view(float), np.repeat(weights, 2)
-            return preconditioner.solve(_principal(block, weights, tolerance), transpose)
+            found = [preconditioner.solve(_principal(block, weights, tolerance), transpose)]
+            # Measuring residuals costs more than triangular solves do. So while the goal is far, and the LU is
+            # not at the shift itself, further Krylov steps are taken blind.
+            apart = distance(np.array([sides[k].shifts[j] for k, j in members]), site).max() > 0.1
+            blind = (
+                min(depth - 1, int(np.log2(sizes.max() / tolerance))) if preconditioners.kind == "lu" and apart else 0
+            )
+            for _ in range(blind):
+                slopes = (
+                    (term.coefficient.taylor(site, 2)[1], term.matrix) for term in facing(space.system, transpose).K
+                )
+                image = sum(slope * product(matrix, found[-1]) for slope, matrix in slopes if slope)
+                found.append(preconditioner.solve(np.asarray(image), transpose))
+            return found
 
         corrections: list[Array] = []
         for batch in preconditioners.batches(sites):
@@ -101,7 +121,7 @@ class SubspaceSolver:
                 (site, fetched[site], dual, members) for (site, dual), members in groups.items() if site in fetched
             ]
             # Multigrid spreads its own work over the threads; a triangular solve cannot.
-            corrections += map(correct, tasks) if preconditioners.kind == "amg" else in_parallel(correct, tasks)
+            corrections += chain(*(map if preconditioners.kind == "amg" else in_parallel)(correct, tasks))
         added = space.extend(np.hstack([np.ascontiguousarray(block).view(float) for block in corrections]))
         journal.work["solves"] += sum(block.shape[1] for block in corrections)
         journal.work["expansions"] += 1
@@ -112,5 +132,5 @@ class SubspaceSolver:
 def _principal(residuals: Array, weights: Array, tolerance: float) -> Array:
     """The few directions that make up a block of residuals. Those of nearby shifts are almost parallel."""
     squares, axes = np.linalg.eigh(inner(residuals.conj(), residuals) * np.outer(weights, weights))
-    keep = squares >= min(squares[-1], max(tolerance**2 / 4, 1e-2 * squares[-1]))
+    keep = squares >= min(squares[-1], max(tolerance**2 / 4, 1e-3 * squares[-1]))
     return product(residuals, weights[:, None] * axes[:, keep])

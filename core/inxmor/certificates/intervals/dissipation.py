@@ -43,7 +43,7 @@ class Definite:
         scaled = sparse.diags_array(self.upper.diagonal() ** -0.5) @ self.upper
         return sparse.csr_array(scaled[:, self.factors.lu.perm_c])
 
-    @cached_property
+    @property
     def least_eigenvalue(self) -> float:
         """A proven lower bound, close to the truth: inverse iteration proposes it and a factorisation checks it."""
         x = np.random.default_rng(0).standard_normal((self.matrix.shape[0], 1)) + 1
@@ -87,33 +87,13 @@ def symmetric(matrix: Matrix) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Dissipation:
-    """The proof that E and X = −(A + Aᵀ)/2 are positive definite.
+    """The proof that the `mass` E and the `loss` X = −(A + Aᵀ)/2 are positive definite.
 
     The model is then stable, and ‖X^½ K(s)⁻¹ X^½‖ ≤ 1 in the closed right half-plane.
     """
 
     mass: Definite
     loss: Definite
-
-    @property
-    def E(self) -> Matrix:
-        return self.mass.matrix
-
-    @property
-    def X(self) -> Matrix:
-        return self.loss.matrix
-
-    def solve_E(self, block: Array) -> Array:
-        return self.mass.solve(block)
-
-    def solve_X(self, block: Array) -> Array:
-        return self.loss.solve(block)
-
-    def least_eigenvalue_E(self) -> float:
-        return self.mass.least_eigenvalue
-
-    def least_eigenvalue_X(self) -> float:
-        return self.loss.least_eigenvalue
 
 
 def may_dissipate(system: System) -> bool:

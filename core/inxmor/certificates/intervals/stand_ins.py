@@ -48,8 +48,7 @@ class Prover:
             if excess < 0.5 or idle > _PATIENCE or space.size >= limit:
                 break
             sides = self._probes(grid, np.maximum(density / allowed[0], product / allowed[1]))
-            # A guess costs about as much as a probe, so probes go in pairs while the goal is far.
-            if not sum(probe(self.workspace, sides, exact=idle > 1) for _ in range(1 + (excess > 30))):
+            if not probe(self.workspace, sides, exact=idle > 1, depth=1 + (excess > 3) + (excess > 30)):
                 break
         self._form = self.remainder.bounded()
         self.workspace.journal.note(
