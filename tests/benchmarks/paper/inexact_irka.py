@@ -77,7 +77,7 @@ def shifts_table(runs):
 def effort_table(runs):
     def row(name, reduction):
         steps, total = effort(reduction), sum(r["iterations"] for r in reduction.log if r["kind"] == "solve")
-        return [name, reduction.iterations, reduction.stop_reason, ", ".join(map(str, steps[:8])), total]
+        return [name, len(steps), reduction.stop_reason, ", ".join(map(str, steps[:8])), total]
 
     header = ["Run", "Outer steps", "End", "BiCG steps at the least shift, first 8", "All BiCG steps"]
     return table(header, (row(*item) for item in runs.items()))
