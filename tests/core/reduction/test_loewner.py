@@ -7,7 +7,7 @@ from tests.core.dense import derivative, diagonal, random_case, relative
 
 SHIFTS = np.array([0.5, 1 + 2j, 1 - 2j, 4 + 9j, 4 - 9j])
 LEFT_SHIFTS = np.array([2 + 1j, 2 - 1j, 0.5, 3, 20])
-INEXACT = ("gmres", "bicg", "subspace")
+INEXACT = ("gmres", "bicg")  # the shared space may solve so small a model exactly
 
 
 def dense(system):
@@ -98,7 +98,7 @@ def test_a_repeated_point_gives_a_hankel_matrix_of_taylor_coefficients():
     assert relative(L, np.array([[first, second], [second, third]])) < 1e-10
 
 
-@pytest.mark.parametrize("solver", ["direct", *INEXACT])
+@pytest.mark.parametrize("solver", ["direct", "subspace", *INEXACT])
 @pytest.mark.parametrize("kind", ["descriptor", "complex"])
 def test_with_e_the_identity_a_is_the_shifts_less_a_matrix_of_low_rank(kind, solver):
     """Corollary 6.2."""
