@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
 from inxmor_schema.base import ID_PATTERN, PRINTABLE, AnyComplex, Integer, Real, RequestBody
 
@@ -37,10 +37,6 @@ class CertificateSpec(RequestBody):
 
 
 class JobSpec(RequestBody):
-    model_config = ConfigDict(
-        json_schema_extra={"examples": [{"model_id": "the id from POST /v1/models", "order": 6}]},
-    )
-
     model_id: str = Field(pattern=ID_PATTERN)
     method: Method = "inxirka"
     order: Integer | None = None

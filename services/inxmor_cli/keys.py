@@ -3,13 +3,17 @@
 import argparse
 import re
 import sys
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from inxmor_cli.main import CommandError
 from inxmor_cli.operating import add_data_option, configured
+from inxmor_cli.terminal import print_table
 
 if TYPE_CHECKING:
     from sqlalchemy.orm import Session
+
+Lines = Sequence[Sequence[str]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     with configured(arguments) as settings, Database(settings).migrated() as session:
         output = arguments.act(session, arguments)
-    print(output)  # only once it is committed
+    print_table(output)  # only once it is committed
     return 0
 
 
@@ -42,17 +46,17 @@ def _word(text: str) -> str:
     return text
 
 
-def _create(session: "Session", arguments: argparse.Namespace) -> str:
+def _create(session: "Session", arguments: argparse.Namespace) -> Lines:
     from inxmor_server.storage import api_keys
 
     project = arguments.project or api_keys.DEFAULT_PROJECT
     row, key = api_keys.create(session, project=project, name=arguments.name, read_only=arguments.read_only)
     where = f"the project {project} in {session.connection().engine.url.database}"
     print(f"The key {row.id} opens {where}. It is shown only this once.", file=sys.stderr)
-    return key
+    return [[key]]
 
 
-def _list(session: "Session", _: argparse.Namespace) -> str:
+def _list(session: "Session", _: argparse.Namespace) -> Lines:
     from sqlalchemy import select
 
     from inxmor_server.storage.tables import ApiKeyRow
@@ -61,15 +65,14 @@ def _list(session: "Session", _: argparse.Namespace) -> str:
     for row in session.scalars(select(ApiKeyRow).order_by(ApiKeyRow.id)):
         created, revoked = (f"{moment:%Y-%m-%d}" if moment else "-" for moment in (row.created_at, row.revoked_at))
         table.append((row.id, row.project, row.name, "read-only" if row.read_only else "full", created, revoked))
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in table)
+    return table
 
 
-def _revoke(session: "Session", arguments: argparse.Namespace) -> str:
+def _revoke(session: "Session", arguments: argparse.Namespace) -> Lines:
     from inxmor_server.storage.tables import ApiKeyRow, now
 
     row = session.get(ApiKeyRow, arguments.id)
     if not row:
         raise CommandError("No key has that id; `inxmor keys list` shows the ids.")
     row.revoked_at = row.revoked_at or now()
-    return f"The key {row.id} is revoked."
+    return [[f"The key {row.id} is revoked."]]

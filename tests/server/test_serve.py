@@ -48,6 +48,7 @@ def test_a_wrong_setting_is_named(deployment):
 
 def test_the_probes_and_the_documentation_answer(api):
     assert [api.get(path).status_code for path in ("/healthz", "/readyz", "/docs", "/openapi.json")] == [200] * 4
+    assert "default-src 'self'" in api.get("/docs").headers["content-security-policy"]
 
 
 def test_help_imports_nothing_heavy():

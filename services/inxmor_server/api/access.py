@@ -9,12 +9,13 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from inxmor_server.api.problems import problem_response
+from inxmor_server.api.reference import ASSETS
 from inxmor_server.errors import ProblemError
 from inxmor_server.storage import api_keys
 from inxmor_server.storage.database import Database
 from inxmor_server.storage.tables import ApiKeyRow
 
-PUBLIC = re.compile(r"/healthz|/readyz|/docs|/openapi\.json|/static-offline-docs/.*|/v1/signing-keys")
+_PUBLIC = re.compile(rf"/healthz|/readyz|/docs|/openapi\.json|{ASSETS}/.*|/v1/signing-keys")
 _LOOPBACK = re.compile(r"(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?", re.IGNORECASE)
 
 
@@ -37,7 +38,7 @@ class Access:
     async def _admit(self, scope: Scope) -> str | None:
         """The caller's project; None on a public route."""
         headers = Headers(scope=scope)
-        host, public = headers.get("host", ""), PUBLIC.fullmatch(scope["path"])
+        host, public = headers.get("host", ""), _PUBLIC.fullmatch(scope["path"])
         local = _LOOPBACK.fullmatch(host)
         if not (self.keyed or (public and local)) and await run_in_threadpool(self._keys_in_use):
             self.keyed = True

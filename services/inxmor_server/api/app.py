@@ -8,7 +8,7 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from inxmor.parallel import cores
-from inxmor_server.api import audit, health, job_log, jobs, models, pages, problems, results, uploads
+from inxmor_server.api import audit, health, job_log, jobs, models, pages, problems, reference, results, uploads
 from inxmor_server.api.access import Access
 from inxmor_server.api.body_limit import BodyLimit
 from inxmor_server.api.metrics import Metrics
@@ -16,7 +16,7 @@ from inxmor_server.api.observation import Observation
 from inxmor_server.api.watcher import JobWatcher
 from inxmor_server.backend import Backend
 
-ROUTE_MODULES = (models, uploads, jobs, results, pages, job_log, audit, health)
+ROUTE_MODULES = (models, uploads, jobs, results, pages, job_log, audit, health, reference)
 
 
 def create_app(backend: Backend, *, keyed: bool) -> FastAPI:
@@ -27,9 +27,8 @@ def create_app(backend: Backend, *, keyed: bool) -> FastAPI:
         "version": version("inxmor"),
         "responses": problems.DOCUMENTED,
         "generate_unique_id_function": lambda route: route.name,
-        "swagger_ui_parameters": {"validatorUrl": None},  # which would be fetched from another host
     }
-    app = FastAPIOffline(redoc_url=None, **options)
+    app = FastAPIOffline(docs_url=None, redoc_url=None, static_url=reference.ASSETS, **options)
     app.state.backend = backend
     app.state.watcher = JobWatcher(backend.database)
     app.state.metrics = Metrics(backend.database)

@@ -2,7 +2,8 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Query, Response
+from fastapi import APIRouter, Body, Header, Query, Response
+from fastapi.openapi.models import Example
 from pydantic import Field
 from sqlalchemy import select
 from starlette.concurrency import run_in_threadpool
@@ -16,6 +17,13 @@ from inxmor_server.storage import lifecycle
 from inxmor_server.storage.tables import JobRow
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+
+_OPTIONS: dict[str, dict[str, object]] = {
+    "A given order": {"order": 6},
+    "A given error": {"max_error": 0.01, "labels": {"part": "axle"}},
+    "Given points": {"method": "interpolation", "shifts": [1, "10+20i", "10-20i"], "solver": {"kind": "gmres"}},
+}
+_EXAMPLES = {name: Example(value={"model_id": "the id of a model"} | options) for name, options in _OPTIONS.items()}
 
 
 class JobFilter(Paging):
@@ -34,7 +42,7 @@ def read_job(context: RequestContext, job_id: str) -> Job:
 
 @router.post("", status_code=202)
 def submit_job(
-    spec: JobSpec,
+    spec: Annotated[JobSpec, Body(openapi_examples=_EXAMPLES)],
     context: Context,
     response: Response,
     idempotency_key: Annotated[

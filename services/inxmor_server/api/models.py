@@ -16,12 +16,17 @@ from inxmor_server.storage.tables import CertificateRow, JobRow, ModelRow
 
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
+_MANIFEST = '{"kind": "descriptor", "matrices": {"A": "m.mat:A", "B": "m.mat:B", "C": "m.mat:C"}}'
 _FORM = {
     "type": "object",
     "required": ["files"],
     "properties": {
         "files": {"type": "array", "items": {"type": "string", "format": "binary"}, "minItems": 1},
-        "manifest": {"type": "string", "default": "", "description": "JSON that gives the kind and the roles"},
+        "manifest": {
+            "type": "string",
+            "default": "",
+            "description": f"JSON that gives the kind and the roles, such as `{_MANIFEST}`",
+        },
     },
 }
 
