@@ -6,7 +6,7 @@ from pathlib import Path
 from inxmor_cli.exits import BAD_INPUT, input_errors
 from inxmor_cli.main import CommandError
 from inxmor_cli.operating import whole_number
-from inxmor_cli.terminal import plain
+from inxmor_cli.terminal import print_line
 
 _STATES = {"heat": 10_000, "heat-3d": 8000, "delay-line": 500, "spring-chain": 500}
 _FORMATS = {".npz": "npz", ".mat": "mat", ".json": "json", ".zip": "mtx"}
@@ -38,5 +38,5 @@ def run(arguments: argparse.Namespace) -> int:
         if path.exists() and path.read_bytes() != content:
             raise ValueError(f"{path} exists and holds something else; remove it, or choose another --out.")
         path.write_bytes(content)
-    print(plain(f"Wrote {path}: a {system.kind.replace('_', '-')} model with {system.states} states."))
+    print_line(f"Wrote {path}: a {system.kind.replace('_', '-')} model with {system.states} states.")
     return 0

@@ -17,8 +17,6 @@ NO_SERVICE = 5
 def input_errors() -> Iterator[None]:
     try:
         yield
-    except BrokenPipeError:
-        raise
     except OSError as error:
         raise CommandError(plain(f"{error.filename or 'A file'}: {error.strerror or error}."), BAD_INPUT) from error
     except ValueError as error:

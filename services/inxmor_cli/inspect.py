@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from inxmor_cli.exits import input_errors
-from inxmor_cli.terminal import print_json, print_table
+from inxmor_cli.terminal import print_json, print_line, print_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,5 +37,5 @@ def _print(found: list[dict[str, Any]], model: dict[str, Any] | None) -> None:
     if model:
         kind = model["kind"] + ", complex" * (not model["real"]) + ", weighted" * model["weighted"]
         facts = [(name.capitalize(), str(model[name])) for name in ("states", "inputs", "outputs", "digest")]
-        print()
+        print_line()
         print_table([("Kind", kind), *facts, *(("Note", note) for note in model["notes"])])

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from inxmor_cli.remote import add_format_option, add_limit_option, add_server_options, connected, labels_text
-from inxmor_cli.terminal import print_json, print_table
+from inxmor_cli.terminal import print_json, print_line, print_table
 
 if TYPE_CHECKING:
     from inxmor_client import Client
@@ -58,7 +58,7 @@ def _show(client: "Client", arguments: argparse.Namespace) -> None:
     elif arguments.json:
         print_json({"job": job.model_dump(mode="json"), "result": None, "certificate": None, "files": []})
     elif job.error:
-        print_table([[job.error.detail]])
+        print_line(job.error.detail)
 
 
 def _cancel(client: "Client", arguments: argparse.Namespace) -> None:
@@ -66,7 +66,7 @@ def _cancel(client: "Client", arguments: argparse.Namespace) -> None:
     if arguments.json:
         print_json(job.model_dump(mode="json"))
     else:
-        print(f"The job {job.id} is cancelled.")
+        print_line(f"The job {job.id} is cancelled.")
 
 
 def _print_jobs(jobs: list["Job"]) -> None:

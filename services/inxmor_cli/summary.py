@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from inxmor_cli.terminal import plain, print_json, print_table
+from inxmor_cli.terminal import print_json, print_line, print_table
 from inxmor_client import Outcome
 from inxmor_server.report.verdict import judge
 
@@ -13,7 +13,8 @@ def print_summary(outcome: Outcome, files: list[Path], *, as_json: bool) -> None
         print_json(parts | {"files": [str(path) for path in files]})
         return
     result, verdict = outcome.result, judge(outcome.result, outcome.certificate)
-    print(plain(" ".join([verdict.headline, *verdict.remarks])), end="\n\n")
+    print_line(" ".join([verdict.headline, *verdict.remarks]))
+    print_line()
     rows = [
         ("Order", f"{result.order}, by {outcome.job.spec['method']}, {verdict.ending}"),
         *((figure.name, f"{figure.value} ({figure.status})") for figure in verdict.figures),

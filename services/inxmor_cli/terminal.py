@@ -1,6 +1,7 @@
 """Printing. Names and labels are other people's text, which must not add a line or steer the terminal."""
 
 import json
+import os
 import shutil
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -15,12 +16,22 @@ def plain(text: str) -> str:
 def print_table(rows: Sequence[Sequence[str]]) -> None:
     cells = [[plain(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    _print("\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells))
 
 
 def print_json(value: object) -> None:
-    print(json.dumps(value, indent=2))
+    _print(json.dumps(value, indent=2))
+
+
+def print_line(text: str = "") -> None:
+    _print(plain(text))
+
+
+def _print(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # as after `| head`, which must not change the exit code
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from inxmor.systems.examples import heat
-from tests.server.harness import endless
+from tests.server.harness import INXMOR, endless
 
 
 @pytest.mark.parametrize(
@@ -73,6 +73,12 @@ def test_certificates_are_found_by_label_and_threshold(inxmor, client, small):
     assert (line.split()[0], "at most" in line, "(guaranteed)" in line) == (rough.job.id, True, True)
     ran = inxmor("certificates", "search", "--created-after", "yesterday")
     assert (ran.code, "created_after" in ran.err) == (2, True)
+
+
+def test_a_reader_that_stops_early_causes_no_error(inxmor):
+    with subprocess.Popen([INXMOR, "jobs", "list"], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
 
 
 @pytest.mark.parametrize("command", ["reduce", "inspect", "example", "jobs show", "certificates search"])
