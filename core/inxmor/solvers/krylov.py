@@ -11,6 +11,7 @@ from inxmor.solvers.options import Stopping
 from inxmor.solvers.preconditioners import Preconditioner
 
 _BREAKDOWN = 1e-13  # the cosine below which an inner product is taken for zero
+_ASTRAY = 1e4  # growth of a residual at which a recurrence is given up
 _RESTART = 100
 _FRUITLESS = 4  # restarts without a better residual, after which a solve gives up
 
@@ -55,16 +56,17 @@ KrylovMethod = Callable[[list[LinearProblem], int], Effort]
 def bicg(problems: list[LinearProblem], max_steps: int) -> Effort:
     """Solve a problem and, in the same recurrence, its dual: each residual is the other's shadow.
 
-    After a breakdown the recurrence restarts with a random change to the shadow.
+    After a breakdown the recurrence restarts with a random change to the shadow. Right-hand sides that are
+    nearly orthogonal can also make it diverge, and the two problems then go on one at a time.
     """
     effort, random = Effort(), np.random.default_rng(0)
     best = [(_norm(problem.residual()), problem.x.copy()) for problem in problems]
-    fruitless, broken = 0, False
+    fruitless, broken, together = 0, False, True
     while effort.steps < max_steps and fruitless < _FRUITLESS:
         pending = [problem for problem in problems if not problem.solved()]
         if not pending:
             return effort
-        main, dual = pending[0], pending[1] if len(pending) == 2 else None
+        main, dual = pending[0], pending[1] if len(pending) == 2 and together else None
         shadow = dual.residual() if dual else main.residual().conj()
         if broken:
             nudge = random.standard_normal(len(shadow))
@@ -73,38 +75,41 @@ def bicg(problems: list[LinearProblem], max_steps: int) -> Effort:
             shadow = shadow - length * image
             if dual:
                 dual.x += length * nudge
-        broken = not _recur(main, dual, shadow, effort, max_steps)
-        if broken:
-            effort.recoveries.append(f"BiCG broke down at step {effort.steps} and restarted with a new shadow.")
+        ending = _recur(main, dual, shadow, effort, max_steps)
+        broken, together = ending == "broke down", together and ending != "diverged"
+        if ending:
+            effort.recoveries.append(f"BiCG {ending} at step {effort.steps} and restarted with a new shadow.")
         fruitless += 1
         for k, problem in enumerate(problems):
             size = _norm(problem.residual())
             if size < best[k][0] / 2:
                 fruitless = 0
-            if size < best[k][0] or (not best[k][1].any() and size < np.inf):
+            # Any iterate spans more than the zero vector does, even one with a larger residual.
+            if size < best[k][0] or (size < np.inf and not best[k][1].any() and ending != "diverged"):
                 best[k] = size, problem.x.copy()
-            elif not size < np.inf:
+            elif ending == "diverged" or not size < np.inf:
                 problem.x[:] = best[k][1]
     for problem, (_, x) in zip(problems, best, strict=True):
         problem.x[:] = x
     return effort
 
 
-def _recur(main: LinearProblem, dual: LinearProblem | None, s: Array, effort: Effort, max_steps: int) -> bool:
-    """BiCG in the bilinear form, until the updated residuals say stop. Returns False at a breakdown."""
+def _recur(main: LinearProblem, dual: LinearProblem | None, s: Array, effort: Effort, max_steps: int) -> str | None:
+    """BiCG in the bilinear form, until the updated residuals say stop. Otherwise returns what went wrong."""
     r = main.residual()
+    limits = [_ASTRAY * max(_norm(start), _norm(side.rhs)) for start, side in ((r, main), (s, dual or main))]
     p, q, previous = np.zeros_like(r), np.zeros_like(r), 1.0
     while effort.steps < max_steps:
         z = main.precondition(r)
         rho = np.dot(s, z)
         if not abs(rho) > _BREAKDOWN * float(abs(s) @ abs(z)):
-            return False
+            return "broke down"
         p = z + rho / previous * p
         q = main.precondition(s, adjoint=True) + rho / previous * q
         image = main.apply(p)
         pivot = q @ image
         if not abs(pivot) > _BREAKDOWN * float(abs(q) @ abs(image)):
-            return False
+            return "broke down"
         alpha, previous = rho / pivot, rho
         main.x += alpha * p
         r = r - alpha * image
@@ -117,7 +122,9 @@ def _recur(main: LinearProblem, dual: LinearProblem | None, s: Array, effort: Ef
         # A side that is far ahead no longer makes a useful shadow, so the other goes on alone.
         if all(size <= target for size, target in sizes) or any(size <= 1e-6 * target for size, target in sizes):
             break
-    return True
+        if dual and any(size > limit for (size, _), limit in zip(sizes, limits, strict=True)):
+            return "diverged"
+    return None
 
 
 def gmres(problems: list[LinearProblem], max_steps: int) -> Effort:

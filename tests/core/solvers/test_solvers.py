@@ -41,6 +41,15 @@ def test_the_log_shows_a_recovery_where_input_and_output_share_no_node():
     assert relative(result.model.response(5), system.response(5)) < 1e-6
 
 
+def test_bicg_solves_the_two_sides_apart_when_together_they_diverge():
+    K, b, c = np.diag(np.geomspace(1, 100, 30)), np.resize([1.0, -1], 30), np.ones(30)
+    c -= b * (c @ K @ b) / (b @ K @ b) * (1 - 1e-9)  # a tiny first pivot
+    problems = [LinearProblem(K, Identity(), bool(k), rhs, np.zeros(30), 1e-10) for k, rhs in enumerate((b, c))]
+    effort = bicg(problems, 500)
+    assert "diverged" in effort.recoveries[0]
+    assert all(relative(problem.x, np.linalg.solve(K, problem.rhs)) < 1e-8 for problem in problems)
+
+
 @pytest.mark.parametrize("method", [bicg, gmres])
 def test_a_misleading_preconditioner_cannot_fake_convergence(method):
     preconditioner = SimpleNamespace(solve=lambda rhs, transpose: rhs * [[1], [1e-12]])
