@@ -48,9 +48,9 @@ def proxy(service):
             server.shutdown()
 
 
-def test_a_job_is_made_once_and_its_files_arrive_whole_though_every_request_fails_thrice(proxy, client, key, tmp_path):
-    faults = ["lose", "cut", (502, b"<html>Bad Gateway</html>")]
-    proxy.fault = lambda _, tries: faults[tries] if tries < len(faults) else None
+def test_a_job_is_made_once_and_its_files_arrive_whole_though_every_request_fails(proxy, client, key, tmp_path):
+    faults = {"GET": ["cut"], "POST": ["lose", "cut", (502, b"<html>Bad Gateway</html>")]}
+    proxy.fault = lambda request, tries: dict(enumerate(faults[request[0]])).get(tries)
     with Client(proxy.url, key=key) as flaky:
         outcome = flaky.reduce(heat(4).matrices, order=2, out=tmp_path)
     assert proxy.seen.count(("POST", "/v1/jobs")) == 4

@@ -26,7 +26,7 @@ VERDICTS = {
     "delay": ("caution", "reduced model assumed stable, not proved"),
     "general": ("caution", "That is large for most uses"),
     "weighted": ("caution", "without a proof"),
-    "complex": ("proven", "interpolated at 2 shifts"),
+    "complex": ("proven", "interpolation, at 2 shifts"),
 }
 
 

@@ -91,6 +91,6 @@ def _missed(h2: Interval, target: float) -> str:
 
 def _ending(result: Result) -> str:
     if result.stop_reason == "interpolated":
-        return f"interpolated at {counted(len(result.shifts), 'shift')}"
+        return f"at {counted(len(result.shifts), 'shift')}"
     steps = counted(result.iterations, "step")
     return f"converged in {steps}" if result.converged else f"not converged after {steps} ({result.stop_reason})"
