@@ -19,15 +19,15 @@ class Journal:
         self.work: Counter[str] = Counter()
         self.phase = "prepare"
         self.step = 0
-        self._on_record = on_record
+        self.on_record = on_record
         self._start = time.perf_counter()
 
     def record(self, kind: Literal["step", "solve", "expansion", "preconditioner", "note"], **fields: Any) -> None:
         seconds = time.perf_counter() - self._start
         record = to_json({"kind": kind, "phase": self.phase, "step": self.step, "time": seconds, **fields})
         self.records.append(record)
-        if self._on_record:
-            self._on_record(record)
+        if self.on_record:
+            self.on_record(record)
 
     def note(self, message: str) -> None:
         self.record("note", message=message)

@@ -61,9 +61,9 @@ def certify(
     """
     if effort not in get_args(Effort):
         raise InputError(f"`effort` is {effort!r}; choose from {', '.join(get_args(Effort))}.")
-    journal = Journal(on_record)
-    journal.phase, journal.step = "certify", reduction.iterations
     system, model, workspace = reduction.system, reduction.model, reduction.workspace
+    journal = workspace.journal if workspace else Journal()  # the workspace's solves go on in the same log
+    journal.phase, journal.step, journal.on_record = "certify", reduction.iterations, on_record
     with threads():
         assessment = reduction.assessment
         if not assessment or assessment.effort != effort:

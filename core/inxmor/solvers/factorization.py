@@ -115,7 +115,7 @@ class Factorizer:
     def predicted_entries(self) -> float:
         """Of L and U together under nested dissection: a term for planar meshes and one for solid ones."""
         n = self.system.states
-        return float(min(n**2, 2.5 * n * np.log2(n + 1) + 14 * self.separator**2))
+        return float(min(n**2, 3 * n * np.log2(n + 1) + 22 * self.separator**2))
 
     def lu(self, shift: complex) -> Factorization:
         if self.pivoting:

@@ -18,7 +18,7 @@ from inxmor.solvers.points import ratio
 _NEAR = 0.95  # a real shift then serves those up to 39 times larger or smaller
 _VERY_NEAR = 0.3  # for LU on other models than diffusion, where Galerkin solves converge erratically
 _SPAN = 100  # widest ratio of shifts that share a new preconditioner, leaving them room to move
-_LU_WORK = 5000  # beyond which multigrid beats LU on heat problems
+_LU_WORK = 1200  # beyond which multigrid beats LU on heat problems
 
 
 class Preconditioner(Protocol):

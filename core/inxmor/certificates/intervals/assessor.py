@@ -26,6 +26,7 @@ from inxmor.solvers.options import SolverOptions
 from inxmor.solvers.workspace import Workspace
 from inxmor.systems import System
 
+_PROOF_BYTES = 130  # for each entry of an LU: two proofs, two more for eigenvalues, and the preconditioners
 _SMALL = 400
 _DENSE = {"estimate": _SMALL, "auto": 3000, "guarantee": 8000}  # states in the largest coupled part
 _GROWTH = {"estimate": 100, "auto": 300, "guarantee": 1000}  # columns that may be added to the space
@@ -61,22 +62,23 @@ class Assessor:
             norms = self._norms(model, form, reduced)
         except (NumericalError, np.linalg.LinAlgError, MemoryError) as error:
             norms = _nothing(f"The error could not be measured: {str(error) or 'out of memory'}")
+        if reduced.verdict == "refuted" and self._full.verdict != "refuted":
+            none = not_applicable(f"The reduced model {reduced.why}, so its error has no norm.")
+            norms = replace(norms, h2=none, hinf=none)
         reason = f"The full model {self._full.why}. The reduced model {reduced.why}."
         said = Stability(self._full.verdict, reduced.verdict, reason)
         return Assessment(**vars(norms), effort=self.effort, stability=said, dissipation=vars(self).get("_dissipation"))
 
     def _norms(self, model: System, form: Form | None, reduced: Finding) -> Norms:
         """Each way in turn, until one applies. They note what they find of the full model's stability."""
-        excuse = f"The reduced model {reduced.why}, so its error has no norm."
-        other = form if form and form.stable else excuse
         real, growth = self.system.real and model.real, _GROWTH[self.effort] + 4 * model.states
-        comparable = self.plain and reduced.verdict != "assumed"
-        guide = diagonalize([model.as_dense().quadruple]).reflected() if real and other is form else None
-        exact = self._exact(guide, growth, comparable)
-        if exact and comparable:
-            return compare(exact[0], other, real=real, status="guaranteed", reason=exact[1])
-        explorer = None
-        if self._full.verdict != "refuted" and comparable and real and plainly_regular(self.system.matrices["E"]):
+        form = form if form and form.certain else None
+        guide = diagonalize([model.as_dense().quadruple]).reflected() if real and form and form.stable else None
+        exact = self._exact(guide, growth, wanted=bool(form))
+        if exact and form:
+            return compare(exact[0], form, real=real, status="guaranteed", reason=exact[1])
+        surrogate = None
+        if self._full.verdict != "refuted" and form and real and plainly_regular(self.system.matrices["E"]):
             explorer = Explorer(self.workspace)
             surrogate = replace(stand_ins.estimated(explorer, guide, growth), constant=self.system.D)
             if (pole := unstable_pole(self.workspace, explorer.unstable)) is not None:
@@ -84,16 +86,13 @@ class Assessor:
         if self._full.verdict == "refuted":
             return _nothing(f"The full model {self._full.why}, so the error has no norm.")
         caveat = "" if self._full.verdict == reduced.verdict == "proved" else " It assumes that both models are stable."
-        if explorer:
+        if surrogate and form:
             reason = f"From a surrogate of {len(surrogate.poles)} states, widened by its last changes.{caveat}"
-            return compare(surrogate, other, real=True, status="estimated", reason=reason)
+            return compare(surrogate, form, real=True, status="estimated", reason=reason)
         full = stand_ins.sampled(self.workspace, model, np.r_[self._full.poles, reduced.poles], growth)
-        norms = estimate(full, model, f"From adaptive samples of the frequency response.{caveat}")
-        if reduced.verdict == "refuted":
-            return replace(norms, h2=not_applicable(excuse), hinf=not_applicable(excuse))
-        return norms
+        return estimate(full, model, f"From adaptive samples of the frequency response.{caveat}")
 
-    def _exact(self, guide: Modes | None, growth: int, wanted: bool) -> tuple[Form, str] | None:
+    def _exact(self, guide: Modes | None, growth: int, *, wanted: bool) -> tuple[Form, str] | None:
         """A stable form of the full model with a proven slack, and how it was had."""
         if not self.plain:
             order = self.workspace.factorizer.order if self._may_factorize else None
@@ -129,8 +128,9 @@ class Assessor:
     @cached_property
     def _may_factorize(self) -> bool:
         preconditioners = self.workspace.preconditioners
-        if self.effort == "guarantee":
-            return preconditioners.lu_fits
+        fits = _PROOF_BYTES * self.workspace.factorizer.predicted_entries <= self.workspace.memory_bytes
+        if self.effort == "guarantee" or not fits:
+            return fits
         return preconditioners.kind == "lu" and (self.effort == "auto" or self.system.states <= _SMALL)
 
     @cached_property

@@ -14,22 +14,19 @@ _WIDTH = 1e-4  # of the H∞ brackets
 _SAME_CONSTANT = 1e-11  # constants that agree this well differ by the rounding of one elimination
 
 
-def compare(full: Form, reduced: Form | str, *, real: bool, status: Status, reason: str) -> Norms:
-    """`reduced` is a stable model, or else why there is no error to measure."""
+def compare(full: Form, reduced: Form, *, real: bool, status: Status, reason: str) -> Norms:
+    """For a stable `full` model. An unstable `reduced` one is only plotted."""
 
     def norms(form: Form) -> tuple[Interval, Interval]:
         bracket = peak_gain(form, real=real, width=_WIDTH)
         return around(form.h2, form.h2, form.slack[0], status, reason), around(*bracket, form.slack[1], status, reason)
 
-    proper = replace(full, constant=0.0)
-    if isinstance(reduced, str):
-        full_h2, full_hinf = norms(proper)
-        return Norms(h2=not_applicable(reduced), hinf=not_applicable(reduced), full_h2=full_h2, full_hinf=full_hinf)
     error = total([full, -reduced])
-    (h2, hinf), (full_h2, full_hinf) = in_parallel(norms, (error, proper))
+    (full_h2, full_hinf), *measured = in_parallel(norms, [replace(full, constant=0.0), error][: 1 + reduced.stable])
+    h2, hinf = measured[0] if measured else (not_applicable("The reduced model is not stable."),) * 2
     if np.linalg.norm(error.constant) > _SAME_CONSTANT * np.linalg.norm(full.constant):
         h2 = not_applicable("The two models differ at infinite frequency, so the H2 error is infinite.")
-    strong = abs(error.poles[error.dominance >= 1e-6 * error.dominance.max()])
+    strong = abs(full.poles[full.dominance >= 1e-6 * full.dominance.max()])
     resonances = abs(error.poles.imag[np.argsort(-error.dominance)[:300]])
     grid = np.geomspace(strong.min() / 30, strong.max() * 10, 250)
     frequencies = np.unique(np.r_[grid, resonances[resonances > grid[0]]])

@@ -73,7 +73,7 @@ def prove_definite(matrix: Matrix, order: Array) -> Definite | None:
         lu = splu(sparse.csc_array(lowered[order][:, order]), permc_spec="NATURAL", **options)
     except RuntimeError:
         return None
-    upper = sparse.csc_array(lu.U)
+    upper = lu.U
     if not np.array_equal(lu.perm_r, lu.perm_c) or not (upper.diagonal() > 0).all():
         return None
     return Definite(matrix, Factorization(lu, order, real=True, symmetric=True), upper)
