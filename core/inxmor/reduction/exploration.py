@@ -74,7 +74,10 @@ class Explorer:
     def refine(self) -> bool:
         """One round. Returns whether the space grew."""
         before, everything = self.modes, self._everything.reflected()
-        count = min(len(everything), 16 + len(everything) // 8)
+        system, size = self.workspace.system, len(everything)
+        # In diffusion one probe serves its neighbours too; every resonance needs its own.
+        smooth = self.workspace.preconditioners.elliptic
+        count = min(size, 4 + 2 * min(_DIRECTIONS, max(system.inputs, system.outputs)) if smooth else 16 + size // 8)
         # A random draw, so that the rounds together cover the weaker poles and all directions.
         priority = np.sqrt(everything.dominance) / self._random.exponential(size=len(everything))
         sides = everything.leading(count, priority).sides()

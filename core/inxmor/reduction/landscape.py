@@ -47,13 +47,13 @@ class Landscape:
         if self._parts:
             return Balancing(self.whole, order)
         explorer, space, calm = self._explorer, self.workspace.space, 0
-        needed = 1.0
+        needed = 0.3
         for _ in range(40 + order):
             grew = explorer.refine()
             if explorer.change <= _MARGIN * needed:  # only then is it worth finding out what is really needed
                 needed = max(error or 0, truncation_error(Balancing(explorer.modes, order), order), 1e-10)
             calm = calm + 1 if explorer.change <= _MARGIN * needed else 0
-            if calm == 2 or not grew or space.size >= 150 + 10 * order:
+            if calm == 2 or explorer.change <= _MARGIN * needed / 3 or not grew or space.size >= 150 + 10 * order:
                 break
         refuse_if_unstable(self.workspace, explorer.unstable)
         self.workspace.journal.note(f"The surrogate has {space.size} states and last moved by {explorer.change:.1e}.")

@@ -89,6 +89,8 @@ class SubspaceSolver:
         for site, (k, j) in zip(sites, unmet, strict=True):
             groups[site, bool(k) and not space.system.symmetric].append((k, j))
 
+        share = 0.03 if preconditioners.kind == "lu" else 0.2  # a weaker one leaves more than that of each residual
+
         def correct(task: tuple[complex, Preconditioner, bool, list[tuple[int, int]]]) -> list[Array]:
             site, preconditioner, transpose, members = task
             columns = [
@@ -99,7 +101,7 @@ class SubspaceSolver:
             weights = ratio(sizes, column_norms(block))
             if np.iscomplexobj(block) and space.system.real and not site.imag:
                 block, weights = np.ascontiguousarray(block).view(float), np.repeat(weights, 2)
-            found = [preconditioner.solve(_principal(block, weights, tolerance), transpose)]
+            found = [preconditioner.solve(_principal(block, weights, tolerance, share), transpose)]
             # Measuring residuals costs more than triangular solves do. So while the goal is far, and the LU is
             # not at the shift itself, further Krylov steps are taken blind.
             apart = distance(np.array([sides[k].shifts[j] for k, j in members]), site).max() > 0.1
@@ -129,8 +131,8 @@ class SubspaceSolver:
         return added
 
 
-def _principal(residuals: Array, weights: Array, tolerance: float) -> Array:
-    """The few directions that make up a block of residuals. Those of nearby shifts are almost parallel."""
+def _principal(residuals: Array, weights: Array, tolerance: float, share: float) -> Array:
+    """The directions that make up a block of residuals, down to `share` of the first. Most are nearly parallel."""
     squares, axes = np.linalg.eigh(inner(residuals.conj(), residuals) * np.outer(weights, weights))
-    keep = squares >= min(squares[-1], max(tolerance**2 / 4, 1e-3 * squares[-1]))
+    keep = squares >= min(squares[-1], max(tolerance**2 / 4, share**2 * squares[-1]))
     return product(residuals, weights[:, None] * axes[:, keep])

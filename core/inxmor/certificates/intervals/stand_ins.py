@@ -80,8 +80,8 @@ def estimated(explorer: Explorer, reduced: Modes | None, growth: int) -> Form:
         before = explorer.modes
         grew = explorer.refine()
         moves.append(_distances(explorer.modes, before))
-        slack = 2 * np.max(moves[-2:], axis=0)
-        settled = len(moves) > 1 and slack[0] <= 2 * _ESTIMATE_SHARE * _distances(explorer.modes, reduced)[0]
+        slack = 2 * np.max(moves[-2:], axis=0) if len(moves) > 1 else 5 * moves[0]
+        settled = slack[0] <= 2 * _ESTIMATE_SHARE * _distances(explorer.modes, reduced)[0]
         if settled or not grew or space.size >= limit:
             return Form.diagonal(explorer.modes, slack)
 
