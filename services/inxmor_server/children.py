@@ -1,6 +1,7 @@
 """Work in a child process, which can be stopped even inside C code and whose crash harms nobody else."""
 
 import fcntl
+import logging
 import multiprocessing
 import os
 import signal
@@ -25,6 +26,8 @@ Report = Callable[[dict[str, Any]], None]
 
 _CHECK_SECONDS = 0.05
 _starting = threading.Lock()  # starting a child polls the others' exit codes, which only one thread may read
+
+logger = logging.getLogger(__name__)
 
 
 class CrashError(Exception):
@@ -53,10 +56,11 @@ def run_in_child(
 ) -> Value:
     """The value of `task`, which must pickle. A failure or a passed limit is raised as a ProblemError."""
     receiver, sender = fork_server.context.Pipe(duplex=False)
-    process = fork_server.context.Process(target=_child_main, args=(task, sender), daemon=True)
-    with receiver:
+    output, child_output = fork_server.context.Pipe(duplex=False)
+    process = fork_server.context.Process(target=_child_main, args=(task, sender, child_output), daemon=True)
+    with receiver, output:
         try:
-            with sender, _starting:
+            with sender, child_output, _starting:
                 process.start()
         except (OSError, EOFError) as error:
             raise CrashError(f"its process could not be started ({error})") from error
@@ -67,7 +71,9 @@ def run_in_child(
             child = None
         try:
             while True:
-                if receiver.poll(_CHECK_SECONDS):
+                answered = receiver.poll(_CHECK_SECONDS)
+                _log_output(output)
+                if answered:
                     try:
                         kind, payload = receiver.recv()
                     except (EOFError, OSError):
@@ -91,6 +97,12 @@ def run_in_child(
                     child.kill()
 
 
+def _log_output(output: Connection) -> None:
+    """What NumPy or a C library prints would otherwise break the lines of the log, or a command's own output."""
+    if output.poll() and (text := os.read(output.fileno(), 2**16)):
+        logger.info("The child has printed: %s", text.decode(errors="replace").strip())
+
+
 def _resident_bytes(child: psutil.Process | None) -> int:
     """Resident, as the solvers reserve far more address space than they touch."""
     try:
@@ -108,8 +120,10 @@ def _cause_of_death(process: multiprocessing.process.BaseProcess) -> str:
     return f"its process ended with the status {code}"
 
 
-def _child_main(task: Callable[[Report], Any], parent: Connection) -> None:
+def _child_main(task: Callable[[Report], Any], parent: Connection, output: Connection) -> None:
     _die_with_parent()
+    for descriptor in (1, 2):
+        os.dup2(output.fileno(), descriptor)
     try:
         answer = "value", task(lambda record: parent.send(("record", record)))
     except InxmorError as error:

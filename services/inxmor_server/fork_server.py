@@ -1,7 +1,8 @@
 """The process that children are forked from. It has imported the library, so no child waits for an interpreter."""
 
 import multiprocessing
-from multiprocessing import forkserver
+import signal
+from multiprocessing import forkserver, resource_tracker
 
 context = multiprocessing.get_context("forkserver")
 
@@ -9,4 +10,10 @@ context = multiprocessing.get_context("forkserver")
 def start() -> None:
     """Returns at once, and the server loads the library meanwhile."""
     context.set_forkserver_preload(["inxmor_server.tasks"])
-    forkserver.ensure_running()
+    resource_tracker.ensure_running()  # first, as starting it resets the signal mask
+    # The server inherits the mask, so a Ctrl-C meant for this process does not break into its imports.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        forkserver.ensure_running()
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)

@@ -14,6 +14,7 @@ import os
 from inxmor_server.children import run_in_child
 
 def hold_the_interpreter(report):
+    os.write(1, b"noise from a library\\n")
     report({"pid": os.getpid()})
     sum(range(10**15))
 
@@ -32,7 +33,7 @@ def factorising(model):
     return {"model_id": model, "method": "interpolation", "shifts": ["1+1j", "1-1j"], "solver": {"kind": "direct"}}
 
 
-def test_a_child_dies_with_its_supervisor(tmp_path):
+def test_a_child_keeps_off_its_supervisors_output_and_dies_with_it(tmp_path):
     (tmp_path / "supervisor.py").write_text(SUPERVISOR)
     with subprocess.Popen([sys.executable, tmp_path / "supervisor.py"], stdout=subprocess.PIPE) as supervisor:
         child = psutil.Process(int(supervisor.stdout.readline()))

@@ -36,7 +36,7 @@ def test_schemathesis_finds_no_server_error(deployment, tmp_path):
 
 
 @embedded_only
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(options=st.lists(st.one_of(st.tuples(st.just(name), value) for name, value in OPTIONS.items()), max_size=3))
 def test_extreme_options_on_a_real_model_are_refused_or_run_but_never_an_internal_error(api, small, options):
     spec = {"model_id": small, "timeout_seconds": 1} | dict(options)

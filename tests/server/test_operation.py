@@ -56,6 +56,7 @@ def test_metrics_count_jobs_and_requests_by_route(api, done):
 
 
 def test_the_log_is_json_and_leads_from_a_request_to_its_job_and_worker(api, shared, small):
+    api.post("/v1/jobs", json={"model_id": small, "shifts": ["1e308j", "1e308j"]})  # NumPy warns of an overflow
     answer = api.post("/v1/jobs", json={"model_id": small, "order": 2}, headers={"X-Request-ID": "pipeline-7"})
     job = api.ended(answer.json()["id"])["id"]
     assert answer.headers["x-request-id"] == "pipeline-7"

@@ -14,6 +14,7 @@ CHANNELS = {"inputs": [0, 1], "outputs": [4, 5]}
 # The optimum of §5.4 of Beattie, Gugercin and Wyatt: its H2 error, and the shifts in the table there.
 PAPER_ERROR = 3.708415753e-4
 PAPER_SHIFTS = [1.0802e-5, 9.7164e-4, 6.6310e-3, 5.7925e-2, 9.0460e-1, 1.4127]
+QUICK = {"certificate": {"effort": "estimate"}}  # no error interval is looked at here
 START = {
     "shifts": [1.0802326e-5, 9.7165223e-4, 6.6310414e-3, 5.7925127e-2, 0.90461537, 1.4127253],
     "right_directions": [
@@ -80,7 +81,7 @@ def h2_error(rail, squared_norm, reduced):
     ids=["irka", "inxirka"],
 )
 def test_the_rail_reaches_the_papers_optimum(api, rail, rail_id, squared_norm, options, accuracy):
-    job = api.reduce(model_id=rail_id, **CHANNELS, **START, **options)
+    job = api.reduce(model_id=rail_id, **CHANNELS, **START, **options, **QUICK)
     result = api.read(f"/v1/jobs/{job}/result")
     assert (result["order"], result["converged"], result["stable"]) == (6, True, True)
     shifts = np.sort_complex([complex(shift["re"], shift["im"]) for shift in result["shifts"]])
@@ -128,7 +129,7 @@ def check_backward_error(api, job, matrices):
 
 @pytest.mark.parametrize("tolerance", [1e-1, 1e-3, 1e-6])
 def test_the_reduced_rail_interpolates_the_perturbed_rail(api, rail, rail_id, tolerance):
-    job = api.reduce(model_id=rail_id, **CHANNELS, **START, solver={"tolerance": tolerance})
+    job = api.reduce(model_id=rail_id, **CHANNELS, **START, solver={"tolerance": tolerance}, **QUICK)
     _, residuals = check_backward_error(api, job, rail)
     assert 1e-6 * tolerance < residuals.max() <= tolerance  # inexact, or F would be no more than rounding
 
@@ -142,7 +143,9 @@ def test_a_nonsymmetric_model_with_complex_shifts_is_interpolated_once_perturbed
     E = sparse.diags_array(random.uniform(0.8, 1.2, n), format="csr")
     B, C = random.uniform(0, 1, (n, 3)) * [1, -2, 1] + [0, 1, 0], random.uniform(0, 1, (2, n)) ** [[1], [4]]
     start = ["2+4i", "2-4i", "20+40i", "20-40i", "200+400i", "200-400i"]
-    job = api.reduce(model_id=api.upload(descriptor(A, B, C, E=E)), shifts=start, solver={"tolerance": tolerance})
+    job = api.reduce(
+        model_id=api.upload(descriptor(A, B, C, E=E)), shifts=start, solver={"tolerance": tolerance}, **QUICK
+    )
     shifts, residuals = check_backward_error(api, job, (E, A, B, C))
     assert np.abs(shifts.imag).max() > 0
     assert 1e-6 * tolerance < residuals.max() <= tolerance
