@@ -6,9 +6,10 @@ compete with ours. Work is cut into pieces by size alone, so results do not depe
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from copy import copy
 from functools import cache
 from typing import Any, TypeVar
@@ -23,6 +24,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _ROWS = 8192  # a piece of a tall block this high stays in cache
+_SHORT = 512
 _local = threading.local()
 
 
@@ -32,8 +34,12 @@ def _blas() -> Any:
     return ThreadpoolController()
 
 
+def _processors() -> list[int]:
+    return sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else list(range(os.cpu_count() or 1))
+
+
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return len(_processors())
 
 
 @contextmanager
@@ -42,19 +48,47 @@ def threads(count: int | None = None) -> Iterator[None]:
     if hasattr(_local, "pool"):
         yield
         return
-    count = count or cores()
-    with _blas().limit(limits=1, user_api="blas"), ThreadPoolExecutor(count) as pool:
-        _local.pool = pool if count > 1 else None
+    count, free = count or cores(), _processors()
+    pinned = count == len(free) and hasattr(os, "sched_setaffinity")
+
+    def pin() -> None:
+        """Linux wakes a thread on its waker's core, where short tasks would take turns while another core idles."""
+        if pinned:
+            with suppress(OSError):
+                os.sched_setaffinity(0, {free.pop()})
+
+    with _blas().limit(limits=1, user_api="blas"), ThreadPoolExecutor(count, initializer=pin) as pool:
+        _local.pool, _local.count = pool, count
         try:
             yield
         finally:
-            del _local.pool
+            del _local.pool, _local.count
 
 
 def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """`work` on every item, in order; in turn where no threads are open, or when called from one of them."""
-    pool, queue = getattr(_local, "pool", None), list(items)
-    return list((pool.map if pool and len(queue) > 1 else map)(work, queue))
+    waiting = deque(enumerate(items))
+    count, results = min(getattr(_local, "count", 1), len(waiting)), dict[int, Result]()
+
+    def drain() -> None:
+        while True:
+            try:
+                index, item = waiting.popleft()
+            except IndexError:
+                return
+            results[index] = work(item)
+
+    if count < 2:
+        drain()
+    else:
+        futures = [_local.pool.submit(drain) for _ in range(count)]
+        try:
+            for future in futures:
+                future.result()
+        finally:
+            waiting.clear()
+            wait(futures)
+    return [results[index] for index in range(len(results))]
 
 
 def by_rows(count: int, work: Callable[[slice], Result]) -> list[Result]:
@@ -69,7 +103,16 @@ def rows_product(left: Matrix, rows: slice, right: Array) -> Array:
         return rows_product(left, rows, right.view(right.real.dtype)).view(right.dtype)
     if rows.stop - rows.start < left.shape[0]:
         left = _row_view(left, rows) if sparse.issparse(left) and left.format == "csr" else left[rows]
+    if not sparse.issparse(left) and left.strides[0] < left.strides[1]:
+        return np.ascontiguousarray((right.T @ left.T).T)  # three times faster for a basis stored by columns
     return np.ascontiguousarray(left @ right)
+
+
+def rows_inner(left: Array, right: Array) -> Array:
+    """leftᵀ @ right as a stack of short products. BLAS then packs nothing, and NumPy releases the GIL."""
+    whole = len(left) // _SHORT * _SHORT
+    stacks = (block[:whole].reshape(whole // _SHORT, _SHORT, block.shape[1]) for block in (left, right))
+    return np.asarray((next(stacks).mT @ next(stacks)).sum(axis=0) + left[whole:].T @ right[whole:])
 
 
 def product(left: Matrix, right: Array) -> Array:
@@ -84,7 +127,7 @@ def product(left: Matrix, right: Array) -> Array:
 
 def inner(left: Array, right: Array) -> Array:
     """leftᵀ @ right for two tall blocks."""
-    return np.asarray(sum(by_rows(len(left), lambda rows: left[rows].T @ right[rows])))
+    return np.asarray(sum(by_rows(len(left), lambda rows: rows_inner(left[rows], right[rows]))))
 
 
 def triangle(block: Array) -> Array:

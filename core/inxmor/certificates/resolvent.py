@@ -101,7 +101,9 @@ class Resolvent:
         space, scaling = self.workspace.space, self.workspace.scaling
         V = W = space.basis
         if scaling:
-            V, W = (np.linalg.qr(units[:, None] * space.basis)[0] for units in (scaling.right, scaling.left))
+            V, W = in_parallel(
+                lambda units: np.linalg.qr(units[:, None] * space.basis)[0], (scaling.right, scaling.left)
+            )
         system = (self.frame.system.project(V, W) if scaling else space.surrogate).as_sparse()
         factorizer = Factorizer(system)
         factorizer.insist_on_pivoting()

@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from inxmor.arrays import Array, real_if_possible
 from inxmor.errors import InputError, NumericalError
-from inxmor.parallel import by_rows, product, rows_product
+from inxmor.parallel import by_rows, inner, product, rows_product
 from inxmor.systems import System
 
 _SAME = 1e-10  # relative distance within which typed numbers count as equal
@@ -149,7 +149,9 @@ def apply_at(system: System, shifts: Array, vectors: Array, less: Array | None =
 
 def column_norms(columns: Array) -> Array:
     parts = np.ascontiguousarray(columns).view(float)
-    squares = sum(by_rows(len(parts), lambda rows: np.einsum("ij,ij->j", parts[rows], parts[rows])))
+    # For a narrow block the whole Gram matrix is quicker than a loop over its short rows.
+    narrow = parts.shape[1] <= 32
+    squares = inner(parts, parts).diagonal() if narrow else np.einsum("ij,ij->j", parts, parts)
     return np.asarray(np.sqrt(np.reshape(squares, (columns.shape[1], 1 + np.iscomplexobj(columns))).sum(axis=1)))
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from inxmor.arrays import Array
-from inxmor.parallel import by_rows, inner, product, rows_product
+from inxmor.parallel import by_rows, inner, product, rows_inner, rows_product
 from inxmor.solvers.points import column_norms
 from inxmor.systems import System
 
@@ -58,8 +58,8 @@ class SharedSpace:
         coordinates = inner(basis, block)
 
         def work(rows: slice) -> Array:
-            block[rows] -= basis[rows] @ coordinates
-            return np.asarray(block[rows].T @ block[rows])
+            block[rows] -= rows_product(basis, rows, coordinates)
+            return rows_inner(block[rows], block[rows])
 
         return np.asarray(sum(by_rows(len(block), work)))
 
@@ -72,9 +72,7 @@ class SharedSpace:
 
         def work(rows: slice) -> Array:
             self._columns[rows, old : self.size] = block[rows]
-            return np.asarray(
-                self.basis[rows].T @ np.hstack([rows_product(matrix, rows, block) for matrix in matrices])
-            )
+            return np.hstack([rows_inner(self.basis[rows], rows_product(matrix, rows, block)) for matrix in matrices])
 
         products = np.hsplit(np.asarray(sum(by_rows(len(block), work))), len(matrices))
         grown = [
