@@ -54,7 +54,7 @@ PROBLEMS = {
     "rail_20209_2x2": Problem("rail_20209.mat", RAIL_START, PAPER, ("inxirka", "irka", "job")),
     "rail_79841_2x2": Problem("rail_79841.mat", RAIL_START, PAPER),
     "heat_3d": Problem(None, np.logspace(1, 4, 6)),
-    "anemometer": Problem("anemometer_1p.mat", np.logspace(2, 6, 10), manifest=HALVES),
+    "anemometer": Problem("anemometer_1p.mat", np.logspace(1, 4, 10), manifest=HALVES),
     "iss12a": Problem("iss12a.mat", np.logspace(-1, 2, 14), ways=("inxirka",)),
 }
 

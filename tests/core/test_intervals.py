@@ -94,6 +94,17 @@ def test_the_remainder_covers_even_a_crude_surrogate(as_if_large, monkeypatch, g
     assert found.h2.upper > (1 + 1e-6) * found.h2.lower
 
 
+def test_the_rounding_of_a_very_stiff_projection_is_allowed_for():
+    n = 100_000
+    A = sparse.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(n, n))
+    angles = np.pi * np.array([1, 2]) / (n + 1)
+    port = np.sqrt(2 / (n + 1)) * np.sin(np.outer(np.arange(1, n + 1), angles)).sum(axis=1)  # two eigenvectors
+    exact = diagonal(2, A=np.diag(-4 * np.sin(angles / 2) ** 2))
+    found = assess(inxmor.descriptor(A, port, port), exact)
+    assert (found.h2.status, found.h2.lower, found.hinf.lower) == ("guaranteed", 0, 0)
+    assert found.h2_relative.upper < 1e-4
+
+
 def test_a_jordan_block_gets_tight_intervals():
     system = inxmor.descriptor(np.eye(30, k=-1) - np.eye(30), np.eye(30)[0], np.eye(30)[-1])
     model = inxmor.inxirka(system, 4).model

@@ -162,6 +162,6 @@ def _numbers(name: str, given: Any, dimensions: int) -> Array:
         values = np.array(given, complex)
     except (TypeError, ValueError) as error:
         raise InputError(f"`{name}` must hold numbers only, in rows of equal length.") from error
-    if values.ndim != dimensions or not np.isfinite(values).all():
-        raise InputError(f"`{name}` must be a list of {'rows of ' * (dimensions - 1)}finite numbers.")
+    if values.ndim != dimensions or not (abs(values) < 1e100).all():
+        raise InputError(f"`{name}` must be a list of {'rows of ' * (dimensions - 1)}finite numbers, below 1e100.")
     return values

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from inxmor.arrays import Array
+from inxmor.arrays import EPS, Array
 from inxmor.certificates.intervals.decomposition import decompose
 from inxmor.certificates.intervals.dissipation import Dissipation
 from inxmor.certificates.intervals.forms import Form, gains
@@ -38,23 +38,33 @@ class Remainder:
 
     def guess(self) -> tuple[Array, Array]:
         """A grid of frequencies, and there roughly the product of the factors, at a small part of the proof's cost."""
-        E, A, B, C = self.space.surrogate.quadruple
+        E, A, _, _ = self.space.surrogate.quadruple
+        seen = [inner(sketch, self.space.basis) for sketch in self._sketches]
         right, left = (
-            seen[:_SKETCH] @ np.linalg.solve(*pencil) - seen[_SKETCH:]
-            for pencil, seen in zip(
-                ((E, A), (E.T, A.T)), (inner(G, self.space.basis) for G in self._sketches), strict=True
-            )
+            rows[:_SKETCH] @ np.linalg.solve(*pencil) - rows[_SKETCH:]
+            for pencil, rows in zip(((E, A), (E.T, A.T)), seen, strict=True)
         )
+        return self._sampled_product(right, left)
+
+    def _sampled_product(self, right: Array, left: Array) -> tuple[Array, Array]:
+        """A grid, and there ‖right·x‖ ‖left·y‖ for the surrogate's primal states x and dual states y."""
+        E, A, B, C = self.space.surrogate.quadruple
         modes, m, p = diagonalize([(E, A, np.hstack([B, left.T]), np.vstack([C, right]))]), B.shape[1], len(C)
         sizes = abs(modes.poles)
-        grid = np.unique(
-            np.r_[np.geomspace(sizes.min() / 10, sizes.max() * 5, 200), sizes[modes.poles.imag > sizes * 0.99]]
+        sharp = sizes[modes.poles.imag > 0.99 * sizes]
+        grid = np.unique(np.r_[np.geomspace(sizes.min() / 10, sizes.max() * 5, 200), sharp])
+        ports = (modes.b[:, :m], modes.c[:, p:]), (modes.c[:, :p], modes.b[:, m:])
+        return grid, np.prod([gains(Form(modes.poles, b, c, np.zeros(2)).values(grid)) for b, c in ports], axis=0)
+
+    def _projection_rounding(self) -> Array:
+        """An (H2, H∞) allowance for the rounding in UᵀKU, which a very stiff model's slow modes feel."""
+        identity, system = np.eye(self.space.size), self.space.system
+        grid, states = self._sampled_product(identity, identity)
+        mass, stiffness = (abs(matrix).sum(axis=1).max() for matrix in system.quadruple[:2])
+        moved = 2 * EPS * (stiffness + grid * mass) * states
+        return np.array(
+            [np.sqrt(min(system.inputs, system.outputs) * np.trapezoid(moved**2, grid) / np.pi), moved.max()]
         )
-        factors = (
-            Form(modes.poles, b, c, np.zeros(2))
-            for b, c in ((modes.b[:, :m], modes.c[:, p:]), (modes.b[:, m:], modes.c[:, :p]))
-        )
-        return grid, np.prod([gains(factor.values(grid)) for factor in factors], axis=0)
 
     def bounded(self) -> Form:
         """The surrogate, with a slack that covers its distance from the full model."""
@@ -73,7 +83,8 @@ class Remainder:
         rest = right.slack[1] + d_right, left.slack[1] + d_left
         h2 += (right.h2 + right.slack[0]) * rest[1] + (left.h2 + left.slack[0]) * rest[0]
         h2 += by_mass * d_left / np.sqrt(2)  # as ‖dᵀK⁻¹X^½‖₂² ≤ tr(dᵀE⁻¹d) / 2
-        return form.widened(np.array([h2, hinf + peaks[0] * rest[1] + peaks[1] * rest[0] + rest[0] * rest[1]]))
+        hinf += peaks[0] * rest[1] + peaks[1] * rest[0] + rest[0] * rest[1]
+        return form.widened(np.array([h2, hinf]) + self._projection_rounding())
 
     def _whitened(self, side: int, M: Array) -> Array:
         (E, A, _, _), space = facing(self.space.system, side).quadruple, self.space
