@@ -16,7 +16,8 @@ from inxmor.solvers.options import PreconditionerKind
 from inxmor.solvers.points import ratio
 
 _NEAR = 0.95  # a real shift then serves those up to 39 times larger or smaller
-_VERY_NEAR = 0.3  # for LU on other models than diffusion, where Galerkin solves converge erratically
+_VERY_NEAR = 0.3  # for LU on other models than pure diffusion, where Galerkin solves converge erratically
+_PLANAR = 150  # the work of an LU up to which that pays for diffusion with convection too
 _SPAN = 100  # widest ratio of shifts that share a new preconditioner, leaving them room to move
 _LU_WORK = 1200  # beyond which multigrid beats LU on heat problems
 
@@ -100,7 +101,8 @@ class Preconditioners:
             return list(map(complex, shifts))
         # A real preconditioner costs a quarter of a complex one. Diffusion has real poles, so there it always does.
         always_real = self.kind == "amg" or (self.system.symmetric and self.elliptic)
-        near, span = (_NEAR, _SPAN) if self.elliptic or self.kind != "lu" else (_VERY_NEAR, 2)
+        sparing = self.kind != "lu" or (self.elliptic and (self.system.symmetric or self.factorizer.work > _PLANAR))
+        near, span = (_NEAR, _SPAN) if sparing else (_VERY_NEAR, 2)
         as_real = distance(shifts, abs(shifts)) < near
         wanted = np.where(as_real | (always_real and (shifts.real >= 0) | (self.kind == "amg")), abs(shifts), shifts)
         sites = list(self._cache)
