@@ -42,7 +42,8 @@ CASES = {
     "loose": Case(
         HEAT,
         {
-            "order": 4,
+            "method": "interpolation",
+            "shifts": [5, 15, 40, 100, 250, 600],
             "solver": {"kind": "bicg", "tolerance": 0.1, "preconditioner": "none"},
             "certificate": {"compare_with_exact": True},
         },
