@@ -1,6 +1,7 @@
 """The modes of a surrogate, or of the dense parts of a model."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 from scipy import linalg
@@ -32,6 +33,7 @@ def _dense(E: Array, A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]
     if _reciprocal_condition(X) < 1 / _DEFECTIVE:
         # Near a Jordan block, a tiny random change of A costs fewer digits than the eigenvectors would
         # (Davies, "Approximate diagonalization", 2007).
+        A, B, C = _levelled(A, B, C)
         sizes = np.sqrt(np.outer(abs(A).max(axis=1), abs(A).max(axis=0)))
         noise = np.random.default_rng(0).standard_normal(A.shape) / np.sqrt(len(A))
         poles, X = np.linalg.eig(A + 1e-10 * sizes * noise)
@@ -39,6 +41,17 @@ def _dense(E: Array, A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]
         return poles, np.linalg.solve(X, B), (C @ X).T
     except np.linalg.LinAlgError as error:
         raise NumericalError("The model has a repeated pole at 0, so it is not stable.") from error
+
+
+def _levelled(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
+    """Rescale the states of a cascade whose stages amplify. It would magnify a change of A as far as instability."""
+    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+        gains = abs(np.linalg.inv(A))
+        scale = np.sqrt((gains @ abs(B).sum(axis=1)) / (abs(C).sum(axis=0) @ gains))
+        level = A * scale / scale[:, None]
+        if np.linalg.norm(level) < np.linalg.norm(A):
+            return level, B / scale[:, None], C * scale
+    return A, B, C
 
 
 def _finite_part(E: Array, A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:

@@ -89,6 +89,18 @@ def test_a_large_models_units_of_time_and_state_change_nothing(convection):
     assert all(found == pytest.approx(shifts[0], rel=1e-3) for found in shifts)
 
 
+@pytest.mark.parametrize(("stages", "gain"), [(12, 10), (30, 3)])
+def test_a_cascade_of_amplifying_stages_reduces_as_well_as_one_without_gain(stages, gain):
+    def cascade(gain):
+        identity = np.eye(stages)
+        return inxmor.descriptor(
+            gain * np.eye(stages, k=-1) - identity, identity[0], identity[-1] / gain ** (stages - 1)
+        )
+
+    amplifying, plain = (h2_error(cascade(1), inxmor.inxirka(cascade(g), 6).model)[1] for g in (gain, 1))
+    assert amplifying == pytest.approx(plain, rel=0.01)
+
+
 def test_the_same_seed_gives_the_same_model():
     first, second = (inxmor.inxirka(examples.heat(30, convection=10), 6, seed=3).model for _ in range(2))
     assert all(np.array_equal(first.matrices[role], second.matrices[role]) for role in "EABCD")
