@@ -15,7 +15,10 @@ _DEFECTIVE = 1e9  # a condition number of the eigenvectors that calls for a pert
 
 
 def diagonalize(parts: Iterable[tuple[Array, ...]]) -> Modes:
-    """The modes of the sum of real models (E, A, B, C). Good enough to steer; no reported number rests on them."""
+    """The modes of the sum of real models (E, A, B, C), with no bound on their error.
+
+    They steer and give estimates. A proof may use them only to size its allowance for rounding.
+    """
     return Modes.arranged(*map(np.concatenate, zip(*(_dense(*part) for part in parts), strict=True)))
 
 
